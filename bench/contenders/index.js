@@ -1,0 +1,73 @@
+/**
+ * What a JavaScript contender's `open(folder, settings)` gives: an empty store of `count` elements.
+ * A contender may leave out what its jobs never call.
+ * @typedef {object} Store
+ * @property {() => Float64Array} allocate Memory for one element that the store can write from.
+ * @property {(index: number) => Promise<any>} get The caller owns the value.
+ * @property {(index: number, value: any) => Promise<unknown>} put The store may take the value's memory.
+ * @property {(start: number, end: number) => Promise<any[]>} getRange The caller owns the values.
+ * @property {(start: number, values: any[]) => Promise<unknown>} setRange The values stay the caller's.
+ * @property {(value: any) => void} release The caller is done with a value that it owns.
+ * @property {(visit: (value: any) => void) => Promise<void>} scan In order; a value is lent for the call.
+ * @property {() => Promise<Store>} map A new store that holds `2x + 1`.
+ * @property {() => Promise<Float64Array>} sum The elements added to each other.
+ * @property {() => Promise<unknown>} close Closes the stores that `map` made too.
+ */
+
+/**
+ * @typedef {object} Contender
+ * @property {string} usage How it is driven.
+ * @property {string} checksum
+ * @property {string} atomic Whether a killed write leaves the old value whole.
+ * @property {string} [npm] Its package in bench/package.json.
+ * @property {string[]} [python] The modules it needs. It is then `<name>_map.py`, not `<name>.js`.
+ */
+
+/** @type {Record<string, Contender>} */
+export const contenders = {
+  ours: { usage: 'defaults, apart from the thread count', checksum: 'CRC-32', atomic: 'yes' },
+  plain: { usage: '`v8.serialize` and synchronous file calls', checksum: 'no', atomic: 'no' },
+  lmdb: {
+    npm: 'lmdb',
+    usage: 'binary values, `noSync`, `noMemInit`, `useWritemap`, batched puts, zero-copy `getBinaryFast`',
+    checksum: 'no',
+    atomic: 'yes',
+  },
+  zarrita: {
+    npm: 'zarrita',
+    usage: 'file store, one uncompressed chunk per element, `getChunk`, 4 calls in flight',
+    checksum: 'no',
+    atomic: 'no',
+  },
+  cacache: {
+    npm: 'cacache',
+    usage: 'raw bytes, SHA-256 in place of the slower default, reads by digest, 4 calls in flight',
+    checksum: 'SHA-256',
+    atomic: 'yes',
+  },
+  joblib: {
+    python: ['joblib', 'numpy'],
+    usage: 'threads, uncompressed `dump`, memory-mapped `load`, in-place addition',
+    checksum: 'no',
+    atomic: 'no',
+  },
+  dask: {
+    python: ['dask.array', 'zarr', 'numpy'],
+    usage: 'threaded scheduler, uncompressed zarr chunks, no lock',
+    checksum: 'no',
+    atomic: 'yes',
+  },
+  limit: {
+    usage: 'raw reads and writes in worker threads, from reused shared buffers',
+    checksum: 'CRC-32',
+    atomic: 'no',
+  },
+};
+
+export const javascriptPeers = ['lmdb', 'zarrita', 'cacache'];
+export const pythonPeers = ['joblib', 'dask'];
+
+/** An entrant is a contender's name, or `contender:variant`. @param {string} entrant */
+export function contenderOf(entrant) {
+  return entrant.split(':')[0];
+}

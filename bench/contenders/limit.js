@@ -1,0 +1,49 @@
+import { once } from 'node:events';
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+
+const BLOCK_BYTES = 512 * 1024;
+
+/** Threads and read buffers outlive a store, so that the warm-up warms them. @type {Worker[]} */
+const workers = [];
+/** @type {Float64Array[]} */
+const readBuffers = [];
+
+/**
+ * No format, no index and no ownership: a range's values are overwritten by the next read.
+ * @param {string} parent
+ * @param {import('../jobs/index.js').Settings} settings
+ * @returns {Promise<Partial<import('./index.js').Store>>}
+ */
+export async function open(parent, { bytes, count, threads }) {
+  while (workers.length < threads) workers.push(new Worker(new URL('./limit-worker.js', import.meta.url)));
+  const folder = mkdtempSync(join(parent, 'limit-'));
+  const checksums = new Uint32Array(new SharedArrayBuffer(4 * count * Math.ceil(bytes / BLOCK_BYTES)));
+  const allocate = () => new Float64Array(new SharedArrayBuffer(bytes));
+
+  /** @param {'read' | 'write'} direction @param {number} start @param {Float64Array[]} values */
+  async function move(direction, start, values) {
+    const claimed = new Int32Array(new SharedArrayBuffer(4));
+    const task = { direction, folder, start, values, checksums, claimed, blockBytes: BLOCK_BYTES };
+    for (const worker of workers) worker.postMessage(task);
+    await Promise.all(workers.map((worker) => once(worker, 'message')));
+    return values;
+  }
+
+  function getRange(start, end) {
+    while (readBuffers.length < end - start) readBuffers.push(allocate());
+    return move('read', start, readBuffers.slice(0, end - start));
+  }
+
+  return {
+    allocate,
+    getRange,
+    setRange: (start, values) => move('write', start, values),
+    release() {},
+    async scan(visit) {
+      for (let index = 0; index < count; index++) visit((await getRange(index, index + 1))[0]);
+    },
+    async close() {},
+  };
+}

@@ -1,0 +1,36 @@
+import { mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import FileSystemStore from '@zarrita/storage/fs';
+import * as zarr from 'zarrita';
+import { mainThreadStore } from './main-thread-store.js';
+
+/**
+ * @param {string} parent
+ * @param {import('../jobs/index.js').Settings} settings
+ * @returns {Promise<import('./main-thread-store.js').Backend>}
+ */
+async function backend(parent, settings) {
+  const length = settings.bytes / 8;
+  const array = await zarr.create(new FileSystemStore(mkdtempSync(join(parent, 'zarrita-'))), {
+    dtype: 'float64',
+    shape: [settings.count * length],
+    chunkShape: [length],
+  });
+  return {
+    // The size of libuv's thread pool, which does this store's file calls.
+    inFlight: 4,
+    read: async (index) => (await array.getChunk([index])).data,
+    write: (index, data) =>
+      zarr.set(array, [zarr.slice(index * length, (index + 1) * length)], {
+        data,
+        shape: [length],
+        stride: [1],
+      }),
+    sibling: () => backend(parent, settings),
+  };
+}
+
+/** @param {string} folder @param {import('../jobs/index.js').Settings} settings */
+export async function open(folder, settings) {
+  return mainThreadStore(await backend(folder, settings), settings);
+}

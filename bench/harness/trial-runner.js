@@ -1,0 +1,74 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, mkdtempSync, rmSync, statfsSync } from 'node:fs';
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+import { contenderOf, contenders } from '../contenders/index.js';
+import { formatBytes, MiB } from '../workload/elements.js';
+import { flushWrites } from './page-cache.js';
+import { pythonEnvironment } from './peers.js';
+import { units } from './units.js';
+
+/** Far beyond the slowest trial: reaching it means a hang. */
+const TIMEOUT_MS = 10 * 60 * 1000;
+/** What a file costs beyond its payload: a header, and rounding up to a block. */
+const FILE_OVERHEAD_BYTES = 8192;
+const DISK_MARGIN = 1.1;
+/** Room for a run's output and its working memory. See `touchFreeMemory`. */
+const MAX_BALLAST_BYTES = 512 * MiB;
+
+const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
+
+/**
+ * Runs one trial in a new process and a new folder, and removes the folder however the trial ends.
+ * Rejects on a wrong result, a crash or an abort.
+ * @param {import('../jobs/index.js').Row} row
+ * @param {string} entrant
+ * @param {Required<import('../jobs/index.js').Settings>} settings
+ * @param {{ scratch: string, python?: string, signal: AbortSignal }} context
+ * @returns {Promise<{ value: number } | { skipped: string }>}
+ */
+export async function runTrial(row, entrant, settings, { scratch, python, signal }) {
+  signal.throwIfAborted();
+  mkdirSync(scratch, { recursive: true });
+  const { bavail, bsize } = statfsSync(scratch);
+  const dataBytes = settings.count * (settings.bytes + FILE_OVERHEAD_BYTES);
+  const ballastBytes = Math.min(2 * dataBytes, MAX_BALLAST_BYTES);
+  const needed = (dataBytes * settings.copies + ballastBytes) * DISK_MARGIN;
+  if (bavail * bsize < needed) {
+    return { skipped: `needs ${formatBytes(needed)} of disk, and ${formatBytes(bavail * bsize)} is free` };
+  }
+
+  const name = contenderOf(entrant);
+  const [command, args, env] = contenders[name].python
+    ? [python, ['-B', pathOf(`../contenders/${name}_map.py`)], pythonEnvironment]
+    : [process.execPath, ['--expose-gc', pathOf('./trial-process.js')], process.env];
+  const folder = mkdtempSync(join(scratch, 'trial-'));
+  const child = spawn(
+    command,
+    [...args, JSON.stringify({ row: row.name, entrant, settings, folder, ballastBytes })],
+    {
+      env,
+      stdio: ['ignore', 'pipe', 'pipe'],
+      timeout: TIMEOUT_MS,
+      killSignal: 'SIGKILL',
+    },
+  );
+  const kill = () => child.kill('SIGKILL');
+  signal.addEventListener('abort', kill);
+  try {
+    const [output, errors, [code, killedBy]] = await Promise.all([
+      text(child.stdout),
+      text(child.stderr),
+      once(child, 'close'),
+    ]);
+    if (code !== 0) throw new Error(`exited with ${killedBy ?? code}\n${errors}`);
+    const { skipped, seconds, figure } = JSON.parse(output.trim().split('\n').at(-1));
+    return skipped ? { skipped } : { value: figure ?? units[row.unit].from(seconds, settings) };
+  } finally {
+    signal.removeEventListener('abort', kill);
+    rmSync(folder, { recursive: true, force: true });
+    flushWrites();
+  }
+}

@@ -1,0 +1,52 @@
+import assert from 'node:assert/strict';
+import { checkElement, checkEnds, KiB, MiB } from '../workload/elements.js';
+import { batches, openFilled } from '../workload/stores.js';
+
+/**
+ * Loads one range after another. Every value's ends are checked as it arrives, and the last batch in full.
+ * @param {import('./index.js').Trial & { release?: boolean }} trial
+ */
+async function prepare(trial) {
+  const store = await openFilled(trial);
+  let batch = [];
+  const drop = () => {
+    if (trial.release) for (const value of batch) store.release(value);
+    batch = [];
+  };
+  trial.defer({ close: drop });
+  return {
+    async run() {
+      for (let pass = 0; pass < trial.passes; pass++) {
+        for (const [start, end] of batches(trial)) {
+          drop();
+          batch = await store.getRange(start, end);
+          assert.equal(batch.length, end - start);
+          for (const [k, value] of batch.entries()) checkEnds(value, trial, start + k);
+        }
+      }
+    },
+    check() {
+      for (const [k, value] of batch.entries()) checkElement(value, trial, trial.count - batch.length + k);
+    },
+  };
+}
+
+const large = { bytes: 8 * MiB, count: 32, warmUpCount: 16 };
+
+/** @type {import('./index.js').Row[]} */
+export default [
+  {
+    name: 'batch load 4 KiB',
+    settings: { bytes: 4 * KiB, count: 8000 },
+    entrants: ['ours', 'plain', 'lmdb'],
+    targets: [{ against: ['plain'], min: 1 }],
+  },
+  {
+    name: 'batch load 8 MiB',
+    settings: { ...large, passes: 8, release: true },
+    entrants: ['ours', 'limit'],
+    targets: [{ against: ['limit'], min: 0.85 }],
+    charted: true,
+  },
+  { name: 'batch load 8 MiB without release', settings: large, entrants: ['ours', 'plain'] },
+].map((row) => ({ unit: 'MiB/s', prepare, ...row }));

@@ -1,0 +1,85 @@
+import add from './add.js';
+import batchLoad from './batch-load.js';
+import cacheHit from './cache-hit.js';
+import coldCache from './cold-cache.js';
+import computeBound from './compute-bound.js';
+import durableWrite from './durable-write.js';
+import firstResult from './first-result.js';
+import fusion from './fusion.js';
+import getLatency from './get-latency.js';
+import map from './map.js';
+import peakMemory from './peak-memory.js';
+import scaling from './scaling.js';
+import scan from './scan.js';
+import stall from './stall.js';
+import sum from './sum.js';
+import sweep from './sweep.js';
+import write from './write.js';
+
+/**
+ * @typedef {object} Settings
+ * @property {number} bytes Size of one element.
+ * @property {number} count Number of elements.
+ * @property {number} [warmUpCount] Elements in the untimed first pass: a quarter by default, 0 for no pass.
+ * @property {number} [passes] How many times `run` goes over the elements.
+ * @property {number} [copies] How many times the elements fit in the disk space needed (default 3).
+ * @property {number} [maxRuns] For an entrant too slow to repeat.
+ * @property {number} [threads] Defaults to `--threads`.
+ * @property {boolean} [structured]
+ * @property {boolean} [durable]
+ */
+
+/**
+ * `open` gives an empty store of the entrant's contender, `load` gives that contender's module, and
+ * `defer` registers anything else to close. The harness closes the stores and removes `folder`.
+ * @typedef {Required<Settings> & {
+ *   folder: string,
+ *   open(): Promise<import('../contenders/index.js').Store & { array?: any }>,
+ *   load(): Promise<any>,
+ *   defer<T extends { close(): unknown }>(resource: T): T,
+ * }} Trial
+ */
+
+/**
+ * Only `run` is timed. Its result goes to `check`, which throws if it is wrong. `figure` gives the
+ * value to report when that is not derived from the time.
+ * @typedef {{ run(): Promise<any>, check(result: any): unknown, figure?(): number }} Steps
+ */
+
+/**
+ * Bounds on the median of `of` (default `ours`), divided by the best median of `against` if given.
+ * @typedef {{ of?: string, against?: string[], min?: number, max?: number }} Target
+ */
+
+/**
+ * @typedef {object} Row
+ * @property {string} name Unique; the filter matches its words.
+ * @property {keyof typeof import('../harness/units.js').units} unit
+ * @property {Settings} settings
+ * @property {string[]} entrants Contenders, or `contender:variant`.
+ * @property {Record<string, Partial<Settings> & Record<string, unknown>>} [variants] Settings by entrant.
+ * @property {Target[]} [targets]
+ * @property {boolean} [charted]
+ * @property {(trial: Trial) => Promise<Steps>} prepare Untimed set-up.
+ */
+
+/** Each job's file exports its rows. @type {Row[]} */
+export const rows = [
+  write,
+  map,
+  sum,
+  scan,
+  batchLoad,
+  sweep,
+  computeBound,
+  fusion,
+  add,
+  stall,
+  coldCache,
+  durableWrite,
+  firstResult,
+  getLatency,
+  cacheHit,
+  scaling,
+  peakMemory,
+].flat();
