@@ -19,6 +19,8 @@
  * @property {string} usage How it is driven.
  * @property {string} checksum
  * @property {string} atomic Whether a killed write leaves the old value whole.
+ * @property {boolean} [slow] Gets half the large elements. It pays for fresh memory on each one, so its rate
+ *   hardly depends on the count, and at full size it would take most of the benchmark's time.
  * @property {string} [npm] Its package in bench/package.json.
  * @property {string[]} [python] The modules it needs. It is then `<name>_map.py`, not `<name>.js`.
  */
@@ -26,7 +28,7 @@
 /** @type {Record<string, Contender>} */
 export const contenders = {
   ours: { usage: 'defaults, apart from the thread count', checksum: 'CRC-32', atomic: 'yes' },
-  plain: { usage: '`v8.serialize` and synchronous file calls', checksum: 'no', atomic: 'no' },
+  plain: { slow: true, usage: '`v8.serialize` and synchronous file calls', checksum: 'no', atomic: 'no' },
   lmdb: {
     npm: 'lmdb',
     usage: 'binary values, `noSync`, `noMemInit`, `useWritemap`, batched puts, zero-copy `getBinaryFast`',
@@ -35,12 +37,14 @@ export const contenders = {
   },
   zarrita: {
     npm: 'zarrita',
+    slow: true,
     usage: 'file store, one uncompressed chunk per element, `getChunk`, 4 calls in flight',
     checksum: 'no',
     atomic: 'no',
   },
   cacache: {
     npm: 'cacache',
+    slow: true,
     usage: 'raw bytes, SHA-256 in place of the slower default, reads by digest, 4 calls in flight',
     checksum: 'SHA-256',
     atomic: 'yes',

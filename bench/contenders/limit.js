@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { mkdtempSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 
@@ -20,7 +20,15 @@ export async function open(parent, { bytes, count, threads }) {
   while (workers.length < threads) workers.push(new Worker(new URL('./limit-worker.js', import.meta.url)));
   const folder = mkdtempSync(join(parent, 'limit-'));
   const checksums = new Uint32Array(new SharedArrayBuffer(4 * count * Math.ceil(bytes / BLOCK_BYTES)));
-  const allocate = () => new Float64Array(new SharedArrayBuffer(bytes));
+
+  // In some virtual machines the kernel's first access to a page is slow, and a reused buffer is past that.
+  function allocate() {
+    const buffer = new Float64Array(new SharedArrayBuffer(bytes)).fill(1);
+    const path = join(folder, 'first-use');
+    writeFileSync(path, buffer);
+    rmSync(path);
+    return buffer;
+  }
 
   /** @param {'read' | 'write'} direction @param {number} start @param {Float64Array[]} values */
   async function move(direction, start, values) {

@@ -22,7 +22,7 @@ export default [
     name: 'first result in a new process',
     unit: 'ms',
     settings: { bytes: 4 * KiB, count: 1, warmUpCount: 0 },
-    entrants: ['ours', 'plain', 'lmdb', 'zarrita', 'cacache'],
+    entrants: ['ours', 'plain', 'lmdb'],
     prepare,
   },
 ];

@@ -1,6 +1,5 @@
 import { javascriptPeers, pythonPeers } from '../contenders/index.js';
 import { MiB } from '../workload/elements.js';
-import { halfSize } from '../workload/sizes.js';
 import { checkStore, openFilled } from '../workload/stores.js';
 
 /** Maps `2x + 1` from one store to a new one. @param {import('./index.js').Trial} trial */
@@ -22,7 +21,6 @@ export default [
   {
     name: 'map 64 MiB',
     settings: { bytes: 64 * MiB, count: 4 },
-    variants: halfSize('plain', 'zarrita', 'cacache'),
     entrants,
     targets: [...targets, { against: ['plain'], min: 8 }],
     charted: true,

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { MiB, TENSORS, tensorsOf } from '../workload/elements.js';
 import { total } from '../workload/kernels.js';
-import { halfSize } from '../workload/sizes.js';
 import { openFilled } from '../workload/stores.js';
 
 /** Totals every number of every element on the main thread. @param {import('./index.js').Trial} trial */
@@ -31,7 +30,6 @@ export default [
   {
     name: 'scan 64 MiB',
     settings: { bytes: 64 * MiB, count: 4, warmUpCount: 4 },
-    variants: halfSize('plain'),
     targets: [{ against: ['plain'], min: 8 }],
     charted: true,
   },

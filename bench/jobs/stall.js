@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { checkEnds, fill, MiB } from '../workload/elements.js';
-import { halfSize } from '../workload/sizes.js';
 import { checkStore } from '../workload/stores.js';
 
 /**
@@ -43,7 +42,6 @@ export default [
     name: 'event-loop stall 64 MiB',
     unit: 'ms',
     settings: { bytes: 64 * MiB, count: 4 },
-    variants: halfSize('plain'),
     entrants: ['ours', 'plain'],
     targets: [
       { against: ['plain'], max: 1 / 10 },

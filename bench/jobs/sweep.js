@@ -1,6 +1,5 @@
 import { MiB } from '../workload/elements.js';
 import { affine } from '../workload/kernels.js';
-import { halfSize } from '../workload/sizes.js';
 import { checkStore, openFilled } from '../workload/stores.js';
 
 /** Reads, changes on the main thread and overwrites each element, forth and then back. @param {import('./index.js').Trial} trial */
@@ -22,7 +21,6 @@ export default [
     name: 'sweep 64 MiB',
     unit: 'MiB/s',
     settings: { bytes: 64 * MiB, count: 4, warmUpCount: 1, passes: 2 },
-    variants: halfSize('plain'),
     entrants: ['ours', 'plain'],
     targets: [{ against: ['plain'], min: 2 }],
     charted: true,

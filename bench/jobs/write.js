@@ -1,6 +1,5 @@
 import { javascriptPeers } from '../contenders/index.js';
 import { fill, KiB, MiB, makeElement } from '../workload/elements.js';
-import { halfSize } from '../workload/sizes.js';
 import { batches, checkStore } from '../workload/stores.js';
 
 /** Writes values that are in memory already and stay the caller's. @param {import('./index.js').Trial} trial */
@@ -43,7 +42,6 @@ export default [
   {
     name: 'write 64 MiB',
     settings: { bytes: 64 * MiB, count: 4 },
-    variants: halfSize('plain', 'zarrita'),
     entrants,
     targets: [aheadOfPeers, { against: ['plain'], min: 4 }],
     charted: true,
