@@ -1,0 +1,26 @@
+// Runs every *.test.js under test/, or under the paths given. Node 20's runner has no glob patterns.
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { availableParallelism, tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+const roots = process.argv.length > 2 ? process.argv.slice(2) : ['test'];
+const files = roots.flatMap((root) =>
+  statSync(root).isFile()
+    ? [root]
+    : readdirSync(root, { recursive: true })
+        .filter((name) => name.endsWith('.test.js'))
+        .map((name) => join(root, name)),
+);
+
+// The tests get a temporary folder of their own, so a store that one of them leaks is seen.
+const scratch = mkdtempSync(join(tmpdir(), 'tests-'));
+const { status } = spawnSync(
+  process.execPath,
+  ['--test', '--test-reporter=spec', `--test-concurrency=${availableParallelism()}`, ...files],
+  { stdio: 'inherit', env: { ...process.env, TMPDIR: scratch, TEMP: scratch, TSX_DISABLE_CACHE: '1' } },
+);
+const leaked = readdirSync(scratch).filter((name) => !/^(tsx-|node-compile-cache)/.test(name));
+rmSync(scratch, { recursive: true, force: true });
+if (leaked.length > 0) console.error(`The tests left files behind: ${leaked.join(', ')}`);
+process.exit(leaked.length > 0 ? 1 : (status ?? 1));
