@@ -1,0 +1,37 @@
+import { sep } from 'node:path';
+
+/** With up to 1,000 subfolders beside them, no folder holds more than about 3,000 entries. */
+const FILES_PER_FOLDER = 2000;
+const SUBFOLDERS = 1000;
+
+/** The subfolders that lead to a slot's file: none for the first 2,000 slots. */
+export function subfoldersOf(slot: number): string[] {
+  const names: string[] = [];
+  let rest = (slot - (slot % FILES_PER_FOLDER)) / FILES_PER_FOLDER;
+  for (; rest > 0; rest = Math.floor(rest / SUBFOLDERS)) names.unshift(String(rest % SUBFOLDERS));
+  return names;
+}
+
+/** The folder that holds a slot's file. */
+export function slotFolder(store: string, slot: number): string {
+  return slot < FILES_PER_FOLDER ? store : [store, ...subfoldersOf(slot)].join(sep);
+}
+
+/** The path of a slot's element file. */
+export function elementPath(store: string, slot: number): string {
+  return `${slotFolder(store, slot)}${sep}${slot}.bin`;
+}
+
+/** Where a writer keeps a slot's unfinished file (`tmp`), or the one it is replacing (`old`). */
+export function workPath(store: string, slot: number, token: string, ending: 'tmp' | 'old'): string {
+  return `${slotFolder(store, slot)}${sep}${slot}.${token}.${ending}`;
+}
+
+/** Matches the name of an element file, capturing its slot. */
+export const ELEMENT_NAME = /^(0|[1-9]\d{0,15})\.bin$/;
+
+/** Matches the name of a subfolder. */
+export const SUBFOLDER_NAME = /^(0|[1-9]\d{0,2})$/;
+
+/** Matches the name of a file that a writer had not finished with. */
+export const WORK_NAME = /^(\d+|store)\.[\da-f]{12}\.(tmp|old)$/;

@@ -1,0 +1,29 @@
+import { failure } from './errors.js';
+
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+
+/** The limits that docs/reliability.md states. */
+export const LIMITS = {
+  /** V8 can write a value about twice this deep and then fail to read it. */
+  depth: { most: 1000, of: 'levels of nesting' },
+  /** The part that V8 serialises, in one piece, on the thread that holds the value. */
+  structureBytes: { most: 256 * MiB, of: 'bytes of non-binary data (keep bulk data in typed arrays)' },
+  /** The longest Uint8Array on Node 20. */
+  bufferBytes: { most: 4096 * MiB, of: 'bytes in one buffer' },
+  buffers: { most: 2 ** 20, of: 'buffers' },
+  /** As in NumPy 2. */
+  axes: { most: 64, of: 'axes' },
+  keyLength: { most: 65_536, of: 'characters' },
+  /** The index is a Map, and V8 holds a Map to 2²⁴ entries. */
+  elements: { most: 16_000_000, of: 'elements' },
+  attributeBytes: { most: MiB, of: 'bytes of JSON' },
+} as const;
+
+/** Throws `ERR_LIMIT` if `amount` is past the limit. */
+export function checkLimit(limit: keyof typeof LIMITS, amount: number, subject: string): void {
+  const { most, of } = LIMITS[limit];
+  if (amount > most) {
+    throw failure('ERR_LIMIT', `${subject} is past the limit of ${most.toLocaleString('en-US')} ${of}.`);
+  }
+}

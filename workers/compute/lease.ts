@@ -1,0 +1,115 @@
+import { copyParts, isWorthMoving } from '../../src/protocol/allocate-parts.js';
+import { collectGarbage } from '../../src/protocol/collect-garbage.js';
+import { MiB } from '../../src/protocol/limits.js';
+import { addBuffers, fillsBuffer, type Packed } from '../../src/protocol/packed.js';
+import { findViews, recycle } from '../../src/protocol/release.js';
+import { spareMemory } from '../../src/protocol/spare-memory.js';
+
+/** A kernel may read more inputs than fit in memory. Past this amount, it alone keeps them alive. */
+const HELD_BYTES = 128 * MiB;
+
+/** V8 lets several times this much of a kernel's own buffers die before it collects them. */
+const GARBAGE_BYTES = 16 * MiB;
+
+let garbageBytes = 0;
+
+/**
+ * The buffers lent to kernels for one element. Only these are ever detached or reused: any other buffer
+ * in a result may be a constant, or part of `args`.
+ */
+export class Lease {
+  readonly #held = new Set<ArrayBufferLike>();
+  #watched: WeakRef<ArrayBufferLike>[] = [];
+  #bytes = 0;
+
+  /** Whether buffers from inputs are no longer held, but only watched. */
+  get isFull(): boolean {
+    return this.#bytes > HELD_BYTES;
+  }
+
+  /** Lends the buffers of a value that this thread owns. */
+  add({ parts }: Packed): void {
+    for (const { buffer } of parts) this.#held.add(buffer);
+  }
+
+  /** Lends the buffers of a value that the kernel asked for itself. */
+  addRequested({ parts }: Pick<Packed, 'parts'>): void {
+    for (const { buffer, length } of parts) {
+      if (this.isFull) this.#watched.push(new WeakRef(buffer));
+      else this.#held.add(buffer);
+      this.#bytes += length;
+    }
+  }
+
+  /** Lends recycled memory, not zeroed. */
+  allocate(bytes: number): ArrayBuffer {
+    const buffer = spareMemory.take(bytes);
+    this.#held.add(buffer);
+    return buffer;
+  }
+
+  /** Whether a view is the whole of a lent buffer. */
+  owns(view: ArrayBufferView): boolean {
+    return this.#held.has(view.buffer) && fillsBuffer(view);
+  }
+
+  /** Takes over another lease's buffers. */
+  absorb(other: Lease): void {
+    for (const buffer of other.#held) this.#held.add(buffer);
+  }
+
+  /** Takes back the buffers that `result` does not hold. If that can't be told, the collector decides. */
+  keepOnly(result: unknown): void {
+    const { views, mayHideMore } = findViews(result);
+    this.#holdWatched();
+    this.#noteForeign(views);
+    if (mayHideMore) {
+      this.#held.clear();
+      return;
+    }
+    const kept = new Set(views.map((view) => view.buffer));
+    for (const buffer of this.#held) {
+      if (!kept.has(buffer) && this.#held.delete(buffer)) recycle(buffer as ArrayBuffer);
+    }
+  }
+
+  /** Ends the lease by sending a result away: its lent buffers move, and the others are copied. */
+  send(result: Packed, outbox: Set<ArrayBuffer>): Packed {
+    this.#noteForeign(result.parts);
+    copyParts(
+      result,
+      (part, n) => !(isWorthMoving(part, n) && this.owns(part) && this.#held.delete(part.buffer)),
+    );
+    addBuffers(result, outbox);
+    this.end();
+    return result;
+  }
+
+  /** Takes back every buffer, once `written` is on disk. */
+  end(written?: Packed): void {
+    this.#holdWatched();
+    if (written) this.#noteForeign(written.parts);
+    for (const buffer of this.#held) recycle(buffer as ArrayBuffer);
+    this.#held.clear();
+  }
+
+  #holdWatched(): void {
+    for (const reference of this.#watched) {
+      const buffer = reference.deref();
+      if (buffer) this.#held.add(buffer);
+    }
+    this.#watched = [];
+    this.#bytes = 0;
+  }
+
+  #noteForeign(views: readonly ArrayBufferView[]): void {
+    for (const view of views) if (!this.#held.has(view.buffer)) garbageBytes += view.byteLength;
+  }
+}
+
+/** Frees the buffers that kernels allocated for themselves, once there are enough. Call it between elements. */
+export function collectKernelGarbage(): void {
+  if (garbageBytes < GARBAGE_BYTES) return;
+  garbageBytes = 0;
+  collectGarbage(false);
+}

@@ -1,0 +1,60 @@
+import { LRUCache } from 'lru-cache';
+import { failure, messageOf, printable, show } from '../../src/protocol/errors.js';
+import { loadModule } from '../../src/protocol/load-module.js';
+import type { Code } from '../../src/protocol/plan.js';
+
+/** A user's function. */
+export type UserFunction = (...args: unknown[]) => unknown;
+
+/** Compiled inline kernels by source, so that one that is used again is still optimised. */
+const compiled = new LRUCache<string, UserFunction>({ max: 100 });
+
+/** What tsx and Vitest put into a function's source. */
+const PRELUDE = `'use strict';
+const __name = (target) => target;
+const __vite_ssr_dynamic_import__ = (url) => import(url);`;
+
+/** Turns a kernel's source or address into a function. */
+export async function loadKernel(code: Code): Promise<UserFunction> {
+  try {
+    return 'source' in code ? compile(code.source) : await importKernel(code.url, code.exportName);
+  } catch (cause) {
+    const name = 'url' in code ? `the kernel ${printable(code.url)}` : 'the inline kernel';
+    throw failure('ERR_KERNEL', `Can't load ${name}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** The error for a kernel that threw. */
+export function kernelFailure(code: Code, index: number, cause: unknown): Error {
+  const outer =
+    'source' in code && cause instanceof ReferenceError && /^(\S+) is not defined/.exec(cause.message);
+  let message = `Element ${index} made the kernel throw: ${messageOf(cause)}`;
+  if (outer && /^cov_|^__|^_.*\d$|^import_/.test(outer[1])) {
+    message += `. That name was put in by a compiler or a coverage tool. Move the function to a module and pass kernel(url).`;
+  } else if (outer) {
+    message += `. An inline kernel runs in a worker, so it can't use a closure variable or an import. Pass values in args, or move the function to a module and pass kernel(url).`;
+  }
+  return failure('ERR_KERNEL', message, { index, cause });
+}
+
+function compile(source: string): UserFunction {
+  let kernel = compiled.get(source);
+  if (!kernel) {
+    try {
+      kernel = new Function(`${PRELUDE} return (${source}\n);`)() as UserFunction;
+    } catch {
+      // The source of a method, such as `double(x) { … }`, is valid only in an object.
+      [kernel] = Object.values<UserFunction>(new Function(`${PRELUDE} return {${source}\n};`)());
+    }
+    compiled.set(source, kernel);
+  }
+  return kernel;
+}
+
+async function importKernel(url: string, name: string): Promise<UserFunction> {
+  const exports = await loadModule(url, name);
+  if (typeof exports[name] === 'function') return exports[name] as UserFunction;
+  throw new TypeError(
+    `it exports no function named ${show(name)}. Its exports are ${show(Object.keys(exports))}.`,
+  );
+}

@@ -1,0 +1,89 @@
+import { type Codec, decodeValue, encodeValue, loadCodec } from '../../src/protocol/codec.js';
+import { naming } from '../../src/protocol/errors.js';
+import { mapIndex } from '../../src/protocol/index-map.js';
+import type { Packed } from '../../src/protocol/packed.js';
+import type { Plan, StoreRef } from '../../src/protocol/plan.js';
+import { coordinatesOf } from '../../src/protocol/shape.js';
+import type { Item } from '../../src/protocol/tasks.js';
+import { applyOperator, asSum } from './arithmetic.js';
+import { type BoundKernel, bindKernel, type Scope } from './bound-kernel.js';
+
+/** Stands for the value of an element that a filter dropped. */
+export const DROPPED: unique symbol = Symbol('dropped');
+
+/** A plan with its kernels and codecs loaded. */
+export class Program {
+  readonly plan: Plan;
+  readonly #kernels: BoundKernel[] = [];
+  readonly #sourceCodecs: (Codec | undefined)[] = [];
+  #codec: Codec | undefined;
+  #combine: BoundKernel | undefined;
+
+  private constructor(plan: Plan) {
+    this.plan = plan;
+  }
+
+  /** Loads all that a plan names. */
+  static async load(plan: Plan): Promise<Program> {
+    const program = new Program(plan);
+    for (const [n, stage] of plan.stages.entries()) {
+      if (stage.kind !== 'arithmetic') program.#kernels[n] = await bindKernel(stage.kernel, n);
+    }
+    for (const { codec } of plan.sources) program.#sourceCodecs.push(await loadCodec(codec));
+    if (typeof plan.combine === 'object') program.#combine = await bindKernel(plan.combine, -1);
+    program.#codec = await loadCodec(plan.codec);
+    return program;
+  }
+
+  /** Passes one element through every stage. */
+  async evaluate(item: Item, scope: Scope): Promise<unknown> {
+    const { stages, zipped, combine } = this.plan;
+    let value: unknown;
+    if (zipped !== undefined) value = Array.from({ length: zipped }, (_, n) => this.#operand(item, n, scope));
+    else if (item.operands.length > 0) value = this.#operand(item, 0, scope);
+
+    for (let n = 0; n < stages.length; n++) {
+      const stage = stages[n];
+      if (n > 0) scope.lease.keepOnly(value);
+      const index = mapIndex(stage.map, item.index);
+      if (stage.kind === 'arithmetic') {
+        const { operand } = stage;
+        const other =
+          'source' in operand
+            ? this.#operand(item, operand.source, scope)
+            : operand.values[mapIndex(operand.map, index)];
+        value = applyOperator(stage.operator, value, other, item.index, scope.lease);
+        continue;
+      }
+      const leading = stage.kind === 'generate' ? [index] : [value, item.key ?? index];
+      const result = await this.#kernels[n](scope, coordinatesOf(index, stage.shape), ...leading);
+      if (stage.kind !== 'filter') value = result;
+      else if (!result) return DROPPED;
+    }
+    return combine === 'sum' ? asSum(value, item.index, scope.lease) : value;
+  }
+
+  /** Combines two partial results. */
+  async combine(left: unknown, right: unknown, scope: Scope): Promise<unknown> {
+    if (this.#combine) return this.#combine(scope, [], left, right);
+    return applyOperator('+', left, right, scope.index, scope.lease);
+  }
+
+  /** Packs a result. */
+  encode(value: unknown, index: number): Packed {
+    return naming(index, () => encodeValue(value, this.#codec));
+  }
+
+  /** Unpacks a partial result. */
+  decode(packed: Packed): unknown {
+    return decodeValue(packed, this.#codec);
+  }
+
+  #operand({ operands }: Item, source: number, scope: Scope): unknown {
+    const operand = operands[source];
+    const store = this.plan.sources[source].store as StoreRef;
+    const packed = typeof operand === 'number' ? scope.read(store, operand).packed : operand;
+    scope.lease.add(packed);
+    return decodeValue(packed, this.#sourceCodecs[source]);
+  }
+}

@@ -1,0 +1,45 @@
+import { move, transferableSymbol, valueSymbol } from 'piscina';
+import { sendError } from '../src/protocol/sent-error.js';
+import { spareMemory } from '../src/protocol/spare-memory.js';
+import type { Outcome, Reply, Request, Tasks } from '../src/protocol/tasks.js';
+import { adoptPlan, compute, merge } from './compute/compute-tasks.js';
+import { runFileJobs, writeSlice } from './file-tasks.js';
+import { scanStore } from './scan-store.js';
+
+/** A handler adds the buffers that its output should carry by transfer to `outbox`. */
+type Handler<Kind extends keyof Tasks> = (
+  input: Tasks[Kind]['input'],
+  outbox: Set<ArrayBuffer>,
+) => Tasks[Kind]['output'] | Promise<Tasks[Kind]['output']>;
+
+const HANDLERS: { [Kind in keyof Tasks]: Handler<Kind> } = {
+  files: runFileJobs,
+  slice: writeSlice,
+  scan: scanStore,
+  compute,
+  merge,
+};
+
+/** Runs one task. It never throws, since piscina would strip the error of its class and code. */
+export default async function handle<Kind extends keyof Tasks>(request: Request<Kind>): Promise<unknown> {
+  if (request.plan) adoptPlan(request.plan);
+  spareMemory.forgetDemand();
+  spareMemory.expect(request.bytes);
+  for (const spare of request.spares) spareMemory.give(spare);
+
+  const outbox = new Set<ArrayBuffer>();
+  let outcome: Outcome<unknown>;
+  try {
+    outcome = { value: await HANDLERS[request.kind](request.input, outbox) };
+  } catch (error) {
+    outcome = { error: sendError(error) };
+    outbox.clear();
+  }
+
+  // Memory goes back the way it came, so that neither thread piles it up while the other allocates.
+  let surplus = request.bytes;
+  for (const buffer of outbox) surplus -= buffer.byteLength;
+  const reply: Reply<unknown> = { ...outcome, spares: spareMemory.lend(surplus) };
+  const moved = { [transferableSymbol]: [...outbox, ...reply.spares], [valueSymbol]: reply };
+  return move(moved as never);
+}

@@ -1,0 +1,59 @@
+import { addBuffers } from '../src/protocol/packed.js';
+import { sendError } from '../src/protocol/sent-error.js';
+import { spareMemory } from '../src/protocol/spare-memory.js';
+import type { FileJob, FileResults, Outcome, Tasks } from '../src/protocol/tasks.js';
+import { readElement } from './read-element.js';
+import { commitWorkFile, recoverElement, removeElement, workFileSize } from './work-file.js';
+import { writeBlocks, writeElement } from './write-element.js';
+
+/** Runs a batch of file jobs. One that fails does not stop the rest. */
+export function runFileJobs(jobs: FileJob[], outbox: Set<ArrayBuffer>): Outcome<unknown>[] {
+  return jobs.map((job) => {
+    try {
+      return { value: runFileJob(job, outbox) };
+    } catch (error) {
+      return { error: sendError(error) };
+    }
+  });
+}
+
+/** Writes one staged slice of a value, and hands the staging buffer back. */
+export function writeSlice(
+  slice: Tasks['slice']['input'],
+  outbox: Set<ArrayBuffer>,
+): Tasks['slice']['output'] {
+  const { description, bytes, checksums, last } = slice;
+  const size = writeBlocks(slice, description, [bytes], checksums, last);
+  if (last) commitWorkFile(slice);
+  const staging = bytes.buffer as ArrayBuffer;
+  outbox.add(staging);
+  return { staging, checksums, size };
+}
+
+function runFileJob(job: FileJob, outbox: Set<ArrayBuffer>): FileResults[FileJob['action']] {
+  switch (job.action) {
+    case 'read': {
+      const result = readElement(job);
+      addBuffers(result.packed, outbox);
+      return result;
+    }
+    case 'write': {
+      const size = writeElement(job, job.packed);
+      commitWorkFile(job);
+      for (const buffer of new Set(job.packed.parts.map((part) => part.buffer))) {
+        spareMemory.give(buffer as ArrayBuffer);
+      }
+      return size;
+    }
+    case 'commit': {
+      const size = workFileSize(job);
+      commitWorkFile(job);
+      return size;
+    }
+    case 'remove':
+      removeElement(job);
+      return undefined;
+    case 'recover':
+      return recoverElement(job);
+  }
+}
