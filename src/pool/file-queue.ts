@@ -1,0 +1,94 @@
+import { MiB } from '../protocol/limits.js';
+import { addBuffers } from '../protocol/packed.js';
+import { receiveError } from '../protocol/sent-error.js';
+import { SMALLEST_SPARE_BYTES } from '../protocol/spare-memory.js';
+import type { FileJob, FileResults } from '../protocol/tasks.js';
+import type { Dispatcher } from './dispatcher.js';
+import { Queue } from './queue.js';
+
+/** A round trip costs about 0.1 ms. Batches this large hide that, and still keep every thread busy. */
+const BATCH_JOBS = 128;
+const BATCH_BYTES = 4 * MiB;
+
+interface Entry {
+  job: FileJob;
+  bytes: number;
+  signal: AbortSignal | undefined;
+  resolve(result: never): void;
+  reject(error: unknown): void;
+}
+
+/** Sends file jobs to the workers, many to a round trip when they are small. */
+export class FileQueue {
+  readonly #dispatcher: Dispatcher;
+  readonly #threads: number;
+  readonly #batchBytes: number;
+  readonly #entries = new Queue<Entry>();
+  #batches = 0;
+  #isScheduled = false;
+
+  constructor(dispatcher: Dispatcher, threads: number, maxBytes: number) {
+    this.#dispatcher = dispatcher;
+    this.#threads = threads;
+    this.#batchBytes = Math.min(BATCH_BYTES, maxBytes / threads);
+  }
+
+  /**
+   * Runs one job. A write takes the buffers of its value.
+   * @param bytes How much it reads or writes.
+   * @param signal Drops the job if it has not been sent yet.
+   */
+  run<Job extends FileJob>(job: Job, bytes = 0, signal?: AbortSignal): Promise<FileResults[Job['action']]> {
+    return new Promise((resolve, reject) => {
+      this.#entries.push({ job, bytes, signal, resolve, reject });
+      if (this.#isScheduled) return;
+      this.#isScheduled = true;
+      queueMicrotask(() => {
+        this.#isScheduled = false;
+        this.#flush();
+      });
+    });
+  }
+
+  /** A batch is formed only when a thread could take it, so that batches grow under load. */
+  #flush(): void {
+    const share = Math.min(BATCH_JOBS, Math.ceil(this.#entries.size / this.#threads));
+    while (this.#entries.size > 0 && this.#batches < this.#threads) {
+      const batch: Entry[] = [];
+      let bytes = 0;
+      for (let next = this.#entries.first; next && batch.length < share; next = this.#entries.first) {
+        if (batch.length > 0 && bytes + next.bytes > this.#batchBytes) break;
+        this.#entries.shift();
+        if (next.signal?.aborted) {
+          next.reject(next.signal.reason);
+        } else {
+          batch.push(next);
+          bytes += next.bytes;
+        }
+      }
+      if (batch.length > 0) void this.#send(batch, bytes);
+    }
+  }
+
+  async #send(batch: Entry[], cost: number): Promise<void> {
+    const transfer = new Set<ArrayBuffer>();
+    let returns = 0;
+    for (const { job, bytes } of batch) {
+      if (job.action === 'write') addBuffers(job.packed, transfer);
+      else if (bytes >= SMALLEST_SPARE_BYTES) returns += bytes;
+    }
+    this.#batches++;
+    try {
+      const jobs = batch.map(({ job }) => job);
+      const outcomes = await this.#dispatcher.run('files', jobs, { transfer, cost, returns });
+      outcomes.forEach((outcome, n) => {
+        if ('error' in outcome) batch[n].reject(receiveError(outcome.error));
+        else batch[n].resolve(outcome.value as never);
+      });
+    } catch (error) {
+      for (const entry of batch) entry.reject(error);
+    }
+    this.#batches--;
+    this.#flush();
+  }
+}

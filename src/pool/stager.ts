@@ -1,0 +1,120 @@
+import { setImmediate } from 'node:timers/promises';
+import { BLOCK_BYTES, bodyLength, bodyRuns } from '../protocol/body-layout.js';
+import { failure } from '../protocol/errors.js';
+import { MiB } from '../protocol/limits.js';
+import { Recycler } from '../protocol/spare-memory.js';
+import type { Description, FileRef } from '../protocol/tasks.js';
+import { type Captured, wasModified } from './capture.js';
+import type { Dispatcher } from './dispatcher.js';
+import { Semaphore } from './semaphore.js';
+
+/** The most that the main thread copies in one go: well under a millisecond's work. */
+const SLICE_BYTES = 4 * MiB;
+
+/** What a write may ask for. */
+export interface WriteControl {
+  signal?: AbortSignal;
+  /** Called once the caller's buffers are no longer needed. */
+  onCopied?: () => void;
+}
+
+/**
+ * Writes values whose buffers are borrowed. A worker can't see the caller's memory, and posting it would
+ * clone all of it at once. So it is copied, a slice at a time, into reused buffers that go to a worker
+ * and back by transfer. Each slice is copied while the one before it is being written.
+ */
+export class Stager {
+  readonly #dispatcher: Dispatcher;
+  readonly #staging = new Recycler();
+  readonly #writers: Semaphore;
+  readonly #bytes: Semaphore;
+
+  constructor(dispatcher: Dispatcher, threads: number, maxBytes: number) {
+    this.#dispatcher = dispatcher;
+    // Writes to one file take turns in the kernel, so each thread gets a file, and one more stands ready.
+    this.#writers = new Semaphore(threads + 1);
+    this.#bytes = new Semaphore(maxBytes);
+  }
+
+  /** Writes a value and commits it, giving the file's size. After a failure, a work file may remain. */
+  async write(file: FileRef, value: Captured, { signal, onCopied }: WriteControl): Promise<number> {
+    const { types, parts, encoded } = value.packed;
+    const description: Description = { types, encoded, lengths: parts.map((part) => part.length) };
+    const check = (): void => {
+      signal?.throwIfAborted();
+      if (wasModified(value)) throw modified(file.slot);
+    };
+    let previous = Promise.resolve({ checksums: [] as number[], size: 0 });
+    let remaining = bodyLength(description.lengths);
+    await this.#writers.acquire();
+    try {
+      check();
+      for (const views of bodyRuns(parts, SLICE_BYTES)) {
+        const length = Math.min(remaining, SLICE_BYTES);
+        remaining -= length;
+        const last = remaining === 0;
+        const bytes = await this.#stage(views, length, last ? check : () => signal?.throwIfAborted());
+        if (last) onCopied?.();
+        const before = previous;
+        previous = this.#send(before, { ...file, description, bytes, last });
+        previous.catch(() => {});
+        await before;
+        if (!last) await setImmediate();
+      }
+      if (remaining > 0) throw modified(file.slot);
+      return (await previous).size;
+    } catch (error) {
+      await previous.catch(() => {});
+      // Reading a buffer that was detached on the way throws a TypeError.
+      throw error instanceof TypeError && wasModified(value) ? modified(file.slot) : error;
+    } finally {
+      this.#writers.release();
+    }
+  }
+
+  async #stage(views: Uint8Array[], length: number, check: () => void): Promise<Uint8Array> {
+    await this.#bytes.acquire(length);
+    try {
+      // Whole blocks, so that values of different sizes can share staging buffers.
+      const bytes = new Uint8Array(
+        this.#staging.take(Math.ceil(length / BLOCK_BYTES) * BLOCK_BYTES),
+        0,
+        length,
+      );
+      let position = 0;
+      for (const view of views) {
+        bytes.set(view, position);
+        position += view.length;
+      }
+      check();
+      return bytes;
+    } catch (error) {
+      this.#bytes.release(length);
+      throw error;
+    }
+  }
+
+  async #send(
+    before: Promise<{ checksums: number[] }>,
+    slice: FileRef & { description: Description; bytes: Uint8Array; last: boolean },
+  ): Promise<{ checksums: number[]; size: number }> {
+    const { length, buffer } = slice.bytes;
+    try {
+      const { checksums } = await before;
+      const result = await this.#dispatcher.run(
+        'slice',
+        { ...slice, checksums },
+        { transfer: [buffer as ArrayBuffer] },
+      );
+      this.#staging.give(result.staging);
+      return result;
+    } finally {
+      this.#bytes.release(length);
+    }
+  }
+}
+
+function modified(index: number): Error {
+  const message = `Element ${index} was not written, because one of its buffers changed during the write. Await set() before you reuse a buffer, or pass a copy.`;
+  return failure('ERR_MODIFIED_DURING_WRITE', message, { index });
+}

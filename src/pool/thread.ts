@@ -1,0 +1,86 @@
+import type { MessagePort } from 'node:worker_threads';
+import { Piscina } from 'piscina';
+import { codeOf, failure, messageOf } from '../protocol/errors.js';
+import type { Plan } from '../protocol/plan.js';
+import { CONTROL, type Reply, type Request } from '../protocol/tasks.js';
+import { workerUrl } from '../protocol/worker-url.js';
+
+/** What can go in a transfer list. */
+export type Transfer = ArrayBuffer | MessagePort;
+
+/** How long a cancelled task has to finish its current element before its thread is stopped. */
+const GRACE_MS = 500;
+
+/**
+ * One worker, as a piscina pool of its own. That way a task can go to the thread that has its plan, and
+ * a death or a forced stop touches one task and strands none.
+ */
+export class Thread {
+  readonly #piscina: Piscina;
+  readonly #control = new Float64Array(new SharedArrayBuffer(CONTROL.length * 8));
+  #plan: WeakRef<Plan> | undefined;
+  #stopped: Promise<void> | undefined;
+  #deadline: NodeJS.Timeout | undefined;
+
+  constructor() {
+    this.#piscina = new Piscina({
+      filename: workerUrl('entry.js').href,
+      minThreads: 1,
+      maxThreads: 1,
+      // With atomics, an idle worker sleeps through its timers and never frees its spare memory.
+      atomics: 'disabled',
+      recordTiming: false,
+      workerData: this.#control,
+    });
+    // Both mean that the worker is gone, as when a kernel's timer throws after its task.
+    const retire = (): void => queueMicrotask(() => void this.stop());
+    this.#piscina.on('error', retire).on('workerDestroy', retire);
+  }
+
+  /** Whether it can take another task. */
+  get isAlive(): boolean {
+    return this.#stopped === undefined;
+  }
+
+  /** Runs one task. If the worker dies, it rejects once the worker has stopped touching files. */
+  async run(request: Request, transferList: Transfer[]): Promise<Reply<unknown>> {
+    const { plan } = request;
+    const isKnown = plan === this.#plan?.deref();
+    if (plan && !isKnown) this.#plan = new WeakRef(plan);
+    this.#control[CONTROL.cancelled] = 0;
+    this.#control[CONTROL.index] = -1;
+    try {
+      const message = isKnown ? { ...request, plan: undefined } : request;
+      return await this.#piscina.run(message, { transferList: transferList as never });
+    } catch (cause) {
+      await this.stop();
+      throw died(this.#control[CONTROL.index], cause);
+    } finally {
+      clearTimeout(this.#deadline);
+    }
+  }
+
+  /** Asks the running task to stop after its current element, and stops the worker if it does not. */
+  cancel(): void {
+    this.#control[CONTROL.cancelled] = 1;
+    this.#deadline = setTimeout(() => void this.stop(), GRACE_MS);
+  }
+
+  /** Ends the worker. */
+  stop(): Promise<void> {
+    this.#stopped ??= this.#piscina.destroy().catch(() => {});
+    return this.#stopped;
+  }
+}
+
+function died(index: number, cause: unknown): Error {
+  const advice =
+    codeOf(cause) === 'ERR_WORKER_OUT_OF_MEMORY'
+      ? 'Keep bulk data in typed arrays, or raise --max-old-space-size.'
+      : index >= 0
+        ? 'A kernel must return or throw: it must not call process.exit or leave an error uncaught.'
+        : 'If the program is bundled, mark serialized-element-arrays as external.';
+  const subject = index >= 0 ? `Element ${index} was being computed when its worker died` : 'A worker died';
+  const fields = index >= 0 ? { cause, index } : { cause };
+  return failure('ERR_WORKER_DIED', `${subject}: ${messageOf(cause)}. ${advice}`, fields);
+}

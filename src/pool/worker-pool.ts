@@ -1,0 +1,70 @@
+import { availableParallelism, totalmem } from 'node:os';
+import { invalid } from '../protocol/errors.js';
+import { MiB } from '../protocol/limits.js';
+import { Engine, type PoolStats } from './engine.js';
+
+/** How large a {@link WorkerPool} is. */
+export interface PoolOptions {
+  /** How many tasks run at once. Threads start when needed. The default is one per core. */
+  threads?: number;
+  /** The budget of `getCached`, for all the pool's stores together. The default is 256 MiB; 0 keeps nothing. */
+  cacheBytes?: number;
+  /**
+   * The most element bytes that running tasks hold. A larger element is handled alone. The default is
+   * 256 MiB per thread, up to a quarter of the machine's memory.
+   */
+  maxInFlightBytes?: number;
+}
+
+const engines = new WeakMap<WorkerPool, Engine>();
+let defaultPool: WorkerPool | undefined;
+
+/**
+ * The threads that read, write and compute, and the cache. Making one is optional: a default pool starts
+ * on first use. An idle pool never keeps the process alive.
+ */
+export class WorkerPool implements AsyncDisposable {
+  /** How many tasks run at once. */
+  readonly threads: number;
+
+  /** Makes a pool. No thread starts until there is work. */
+  constructor(options: PoolOptions = {}) {
+    this.threads = atLeast(1, 'threads', options.threads ?? availableParallelism());
+    const memory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+    const inFlight = options.maxInFlightBytes ?? Math.min(this.threads * 256 * MiB, Math.floor(memory / 4));
+    const cacheBytes = atLeast(0, 'cacheBytes', options.cacheBytes ?? 256 * MiB);
+    engines.set(this, new Engine(this.threads, cacheBytes, atLeast(1, 'maxInFlightBytes', inFlight)));
+  }
+
+  /** A snapshot of the counters. */
+  get stats(): PoolStats {
+    return { ...engineOf(this).stats };
+  }
+
+  /** Waits for pending work, then ends the threads. The pool's stores can then only be closed. */
+  close(): Promise<void> {
+    return engineOf(this).lifetime.close();
+  }
+
+  /** The same as {@link close}. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+/**
+ * The engine of a pool, or of the default pool.
+ * @internal
+ */
+export function engineOf(pool: WorkerPool | undefined): Engine {
+  if (pool === undefined) defaultPool ??= new WorkerPool();
+  const engine = engines.get((pool ?? defaultPool) as WorkerPool);
+  if (!engine) throw invalid('pool', 'a WorkerPool', pool);
+  return engine;
+}
+
+function atLeast(least: number, name: string, value: number): number {
+  if (!Number.isSafeInteger(value) || value < least)
+    throw invalid(name, `a whole number from ${least} up`, value);
+  return value;
+}

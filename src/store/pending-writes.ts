@@ -1,0 +1,32 @@
+/** What the unfinished writes and deletes will leave, so that `has` can answer at once. */
+export class PendingWrites {
+  readonly #entries = new Map<number, { present: boolean; calls: number }>();
+
+  /** Whether no write or delete is unfinished. */
+  get isEmpty(): boolean {
+    return this.#entries.size === 0;
+  }
+
+  /** Whether the element will be assigned, or undefined if nothing is pending for it. */
+  outcome(key: number): boolean | undefined {
+    return this.#entries.get(key)?.present;
+  }
+
+  /** Notes a call that will assign the element, or unassign it. */
+  begin(key: number, present: boolean): void {
+    this.#entries.set(key, { present, calls: (this.#entries.get(key)?.calls ?? 0) + 1 });
+  }
+
+  /** Notes that the oldest such call has succeeded or failed. */
+  end(key: number): void {
+    const entry = this.#entries.get(key);
+    if (entry && --entry.calls === 0) this.#entries.delete(key);
+  }
+
+  /** The keys that will be assigned, given those that are now, in no particular order. */
+  applyTo(assigned: Iterable<number>): number[] {
+    const keys = Array.from(assigned).filter((key) => !this.#entries.has(key));
+    for (const [key, { present }] of this.#entries) if (present) keys.push(key);
+    return keys;
+  }
+}

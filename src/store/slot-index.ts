@@ -1,0 +1,63 @@
+import { PendingWrites } from './pending-writes.js';
+
+/** Which slots have a file, how large each is, and what the pending calls will change. */
+export class SlotIndex {
+  /** A size of 0 marks a file that should be there and is not. */
+  readonly #sizes = new Map<number, number>();
+  readonly #pending = new PendingWrites();
+  #count = 0;
+  #bytes = 0;
+
+  /** The size of all element files. */
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  /** How many slots are assigned. With `settled`, here and below, pending calls are left out. */
+  count(settled = false): number {
+    return settled ? this.#sizes.size : this.#count;
+  }
+
+  /** Whether a slot is assigned. */
+  has(slot: number, settled = false): boolean {
+    return (settled ? undefined : this.#pending.outcome(slot)) ?? this.#sizes.has(slot);
+  }
+
+  /** The assigned slots, in rising order. */
+  slots(settled = false): Float64Array {
+    const slots = this.#sizes.keys();
+    return Float64Array.from(settled || this.#pending.isEmpty ? slots : this.#pending.applyTo(slots)).sort();
+  }
+
+  /** The size of a slot's file, or 0. */
+  sizeOf(slot: number): number {
+    return this.#sizes.get(slot) ?? 0;
+  }
+
+  /** Records a file's size. A negative one means that the slot is unassigned. */
+  record(slot: number, size: number): void {
+    const before = this.has(slot);
+    this.#bytes += Math.max(size, 0) - this.sizeOf(slot);
+    if (size < 0) this.#sizes.delete(slot);
+    else this.#sizes.set(slot, size);
+    this.#recount(slot, before);
+  }
+
+  /** Notes a call that will assign a slot, or unassign it. */
+  begin(slot: number, present: boolean): void {
+    const before = this.has(slot);
+    this.#pending.begin(slot, present);
+    this.#recount(slot, before);
+  }
+
+  /** Notes that such a call has succeeded or failed. */
+  end(slot: number): void {
+    const before = this.has(slot);
+    this.#pending.end(slot);
+    this.#recount(slot, before);
+  }
+
+  #recount(slot: number, before: boolean): void {
+    this.#count += Number(this.has(slot)) - Number(before);
+  }
+}
