@@ -1,0 +1,90 @@
+import { setImmediate } from 'node:timers/promises';
+import { Lifetime } from '../pool/lifetime.js';
+import { collectGarbage } from '../protocol/collect-garbage.js';
+import { invalid } from '../protocol/errors.js';
+import { lengthOf } from '../protocol/shape.js';
+import { checkOptions } from '../store/options.js';
+import { writeStream } from './batches.js';
+import { computeArray, createArray } from './create-array.js';
+import type { ElementArray } from './element-array.js';
+import { ELEMENTS, isElementArray } from './internals.js';
+import type { DiskOptions, FactoryOptions } from './options.js';
+import { SerializedElementArray } from './serialized-element-array.js';
+import { unfold } from './unfold.js';
+
+/** What an array can be made from. */
+type Source<T> = ElementArray<T> | Iterable<T> | AsyncIterable<T>;
+
+/** The type of the elements, `N` levels into nested lists. */
+type Nested<V, N extends number, Depth extends unknown[] = []> = number extends N
+  ? unknown
+  : Depth['length'] extends N
+    ? V
+    : V extends Iterable<infer Item> | AsyncIterable<infer Item>
+      ? Nested<Item, N, [...Depth, unknown]>
+      : never;
+
+/** Stores values as they come out of `convert`. */
+export function disk<T>(
+  values: Source<unknown> | ((...args: never) => unknown),
+  options: FactoryOptions<T> & { convert(value: never): T },
+): Promise<SerializedElementArray<T>>;
+/** Stores nested arrays, taking `ndim` levels as axes. */
+export function disk<V, const N extends number, Args extends unknown[] = []>(
+  values: ((...args: Args) => V | Promise<V>) | V,
+  options: FactoryOptions<unknown, Args> & { ndim: N },
+): Promise<SerializedElementArray<Nested<V, N>>>;
+/** Calls a factory with `args`, stores its result, drops it, and collects garbage. */
+export function disk<T, Args extends unknown[] = []>(
+  factory: (...args: Args) => Source<T> | Promise<Source<T>>,
+  options?: FactoryOptions<T, Args>,
+): Promise<SerializedElementArray<T>>;
+/**
+ * Stores values, one file each. An iterable is consumed with back-pressure, so it need not fit in memory.
+ * A hole becomes an unassigned element. A stored array is returned as it is, and any other
+ * `ElementArray` is copied.
+ */
+export function disk<T>(values: Source<T>, options?: DiskOptions<T>): Promise<SerializedElementArray<T>>;
+export async function disk(values: unknown, options: FactoryOptions = {}): Promise<SerializedElementArray> {
+  checkOptions(options);
+  if (typeof values !== 'function') return store(values, options);
+  const { args = [], forceGc = true, full = false } = options;
+  if (!Array.isArray(args)) throw invalid('args', "the list of the factory's arguments", args);
+  // In a function of its own, so that no frame still holds the result when the collector runs.
+  const array = await (async () => store(await values(...args), options))();
+  if (forceGc) {
+    await setImmediate();
+    collectGarbage(full);
+  }
+  return array;
+}
+
+async function store(values: unknown, options: DiskOptions): Promise<SerializedElementArray> {
+  if (values instanceof SerializedElementArray) return values;
+  options.signal?.throwIfAborted();
+  if (isElementArray(values)) return copy(options.shape ? values.reshape(options.shape) : values, options);
+  const { entries, shape, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
+  const pace = { total: shape && lengthOf(shape), mayReuse: !isList };
+  return createArray(shape, options, {}, (elements) =>
+    Lifetime.guard(elements.lifetimes, async () => {
+      await writeStream(elements, entries, (entry) => entry, options, pace);
+      return finalShape();
+    }),
+  );
+}
+
+async function copy(array: ElementArray<unknown>, options: DiskOptions): Promise<SerializedElementArray> {
+  const source = array[ELEMENTS];
+  if (!options.convert && (source.isDirect('read') || !options.codec)) {
+    return computeArray(
+      { shape: array.shape, sources: [source], stages: [] },
+      options,
+    ) as Promise<SerializedElementArray>;
+  }
+  // `convert` runs on this thread, and so must a codec for values that can't reach a worker without it.
+  return createArray(array.shape, options, { source: source.location?.store }, async (elements) => {
+    const pace = { total: source.count() };
+    await writeStream(elements, array.entries(), (entry) => entry, { ...options, transfer: false }, pace);
+    return undefined;
+  });
+}

@@ -1,0 +1,215 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Lifetime } from '../pool/lifetime.js';
+import { Semaphore } from '../pool/semaphore.js';
+import { failure, printable, unassigned } from '../protocol/errors.js';
+import { Cache } from '../store/cache.js';
+import {
+  allIndices,
+  type Elements,
+  eachOf,
+  engineFor,
+  filterIndices,
+  type Indices,
+  type Location,
+} from '../store/elements.js';
+import { type Access, Ordering } from '../store/ordering.js';
+import { PendingWrites } from '../store/pending-writes.js';
+import type { WriteOptions } from '../store/store.js';
+import type { AnyArray } from './options.js';
+import { sizeOfValue, snapshot } from './snapshot.js';
+
+/** The methods that a subclass may supply. */
+export type Hook = 'readElement' | 'hasElement' | 'writeElement' | 'deleteElement';
+
+/** A hook may open a file or a connection, so only this many run at once on one array. */
+const PARALLEL_HOOKS = 32;
+
+/** The hook calls within which the current code runs, innermost first. */
+interface Frame {
+  owner: HookedElements;
+  index: number;
+  isActive: boolean;
+  outer: Frame | undefined;
+}
+
+const frames = new AsyncLocalStorage<Frame>();
+
+/** The elements of an array whose class supplies hooks. It gives them the ordering and cache of a store. */
+export class HookedElements implements Elements {
+  readonly length: number;
+  readonly lifetimes: readonly Lifetime[];
+  readonly location: Location | undefined;
+  readonly #array: AnyArray;
+  readonly #backing: Elements | undefined;
+  readonly #isOwn: (hook: Hook) => boolean;
+  readonly #ordering = new Ordering();
+  readonly #pending = new PendingWrites();
+  readonly #slots = new Semaphore(PARALLEL_HOOKS);
+  readonly #cache: Cache;
+  #writes = 0;
+  #cachedRevision = 0;
+
+  /**
+   * @param backing What the hooks that the array does not override lead to.
+   * @param isOwn Whether the array supplies a hook itself.
+   */
+  constructor(array: AnyArray, backing: Elements | undefined, isOwn: (hook: Hook) => boolean) {
+    this.length = array.length;
+    this.location = backing?.location;
+    this.#cache = new Cache(engineFor(this));
+    this.lifetimes = backing?.lifetimes ?? [new Lifetime('The array', async () => this.#cache.clear())];
+    this.#array = array;
+    this.#backing = backing;
+    this.#isOwn = isOwn;
+  }
+
+  /** Whether reading the backing gives the same as reading through the hooks. */
+  get readsThrough(): boolean {
+    return !this.#isOwn('readElement') && !this.#isOwn('hasElement') && this.#pending.isEmpty;
+  }
+
+  isDirect(access: Access): boolean {
+    const passes =
+      access === 'read'
+        ? this.readsThrough
+        : !this.#isOwn('writeElement') && !this.#isOwn('hasElement') && this.#pending.isEmpty;
+    return passes && this.#backing?.isDirect(access) === true;
+  }
+
+  has(index: number, settled = false): boolean {
+    const pending = settled ? undefined : this.#pending.outcome(index);
+    if (pending !== undefined) return pending;
+    if (this.#isOwn('hasElement')) return Boolean(this.#array.hasElement?.(index));
+    return this.#backing?.has(index, settled) ?? true;
+  }
+
+  assigned(settled = false): Indices {
+    const all = allIndices(this.length);
+    if (this.#isOwn('hasElement')) return filterIndices(all, (index) => this.has(index, settled));
+    const known = this.#backing?.assigned(settled);
+    if (!known || settled || this.#pending.isEmpty) return known ?? all;
+    return Float64Array.from(this.#pending.applyTo(eachOf(known))).sort();
+  }
+
+  count(): number {
+    return this.assigned().length;
+  }
+
+  mostAssigned(): number {
+    const isKnown = this.#backing && !this.#isOwn('hasElement') && this.#pending.isEmpty;
+    return isKnown ? this.#backing.mostAssigned() : this.length;
+  }
+
+  read(index: number, signal?: AbortSignal): Promise<unknown> {
+    return this.#call(index, 'read', signal, () => {
+      if (typeof this.#array.readElement !== 'function') {
+        throw failure('ERR_INVALID_ARGUMENT', `${this.#name} must implement readElement(index).`);
+      }
+      if (this.#isOwn('hasElement') && !this.#array.hasElement?.(index)) throw unassigned(index);
+      return this.#array.readElement(index);
+    });
+  }
+
+  readCached(index: number): Promise<unknown> {
+    if (this.#backing && this.readsThrough) return this.#backing.readCached(index);
+    // A hook may read any element of the backing, so any write makes every value suspect.
+    if (this.#cachedRevision !== this.revision()) this.#cache.clear();
+    this.#cachedRevision = this.revision();
+    return this.#cache.get(index, async () => {
+      const value = await this.read(index);
+      return { value, bytes: sizeOfValue(value) };
+    });
+  }
+
+  assertWritable(hook: Hook = 'writeElement'): void {
+    if (this.#isOwn(hook)) return;
+    if (this.#backing) {
+      this.#backing.assertWritable();
+      return;
+    }
+    throw failure('ERR_READ_ONLY', `${this.#name} is read-only: it does not implement ${hook}().`);
+  }
+
+  write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
+    this.assertWritable();
+    const { transfer, signal } = options;
+    if (this.#passesWrites(entries)) return (this.#backing as Elements).write(entries, options);
+    return entries.map(([index, given]) => {
+      let value = given;
+      let hasBegun = false;
+      const done = this.#change(index, true, signal, () => {
+        hasBegun = true;
+        return this.#array.writeElement?.(index, value, { transfer });
+      });
+      // The write has to wait, and the caller may change the value meanwhile.
+      if (!hasBegun) value = snapshot(given);
+      return done;
+    });
+  }
+
+  remove(index: number): Promise<void> {
+    this.assertWritable('deleteElement');
+    return this.#change(index, false, undefined, () => this.#array.deleteElement?.(index));
+  }
+
+  revision(): number {
+    return this.#writes + (this.#backing?.revision() ?? 0);
+  }
+
+  changedSince(_index: number, revision: number): boolean {
+    return this.revision() !== revision;
+  }
+
+  get #name(): string {
+    return printable(this.#array.constructor.name || 'This ElementArray');
+  }
+
+  /** With no hook of its own and no earlier call to wait for, a write keeps all the backing's guarantees. */
+  #passesWrites(entries: readonly (readonly [number, unknown])[]): boolean {
+    return !this.#isOwn('writeElement') && entries.every(([index]) => !this.#ordering.isBusy(index));
+  }
+
+  async #change(
+    index: number,
+    present: boolean,
+    signal: AbortSignal | undefined,
+    hook: () => unknown,
+  ): Promise<void> {
+    this.#writes++;
+    this.#pending.begin(index, present);
+    try {
+      await this.#call(index, 'write', signal, hook);
+    } finally {
+      this.#pending.end(index);
+    }
+  }
+
+  /** Runs a hook in its turn. A call that a hook makes on its own array must not queue behind that hook. */
+  #call(
+    index: number,
+    access: Access,
+    signal: AbortSignal | undefined,
+    hook: () => unknown,
+  ): Promise<unknown> {
+    const outer = frames.getStore();
+    let isNested = false;
+    let hasTurn = false;
+    for (let frame = outer; frame; frame = frame.outer) {
+      isNested ||= frame.isActive && frame.owner === this;
+      hasTurn ||= frame.isActive && frame.owner === this && frame.index === index;
+    }
+    const run = async (): Promise<unknown> => {
+      const waiting = isNested ? undefined : this.#slots.acquire();
+      if (waiting) await waiting;
+      const frame: Frame = { owner: this, index, isActive: true, outer: outer?.isActive ? outer : undefined };
+      try {
+        signal?.throwIfAborted();
+        return await frames.run(frame, hook);
+      } finally {
+        frame.isActive = false;
+        if (!isNested) this.#slots.release();
+      }
+    };
+    return hasTurn || (isNested && access === 'read') ? run() : this.#ordering.run(index, access, run);
+  }
+}

@@ -1,0 +1,33 @@
+import { callOf, type KernelCall } from '../compute/recipe.js';
+import { invalid } from '../protocol/errors.js';
+import type { Shape } from '../protocol/shape.js';
+import type { Elements } from '../store/elements.js';
+import { checkOptions } from '../store/options.js';
+import type { AnyArray, KernelOptions } from './options.js';
+
+/** The member through which an array gives its elements. A symbol can't clash with a subclass's fields. */
+export const ELEMENTS: unique symbol = Symbol('elements');
+
+/** The member through which an array that is built on others gives their elements. */
+export const BACKING: unique symbol = Symbol('backing');
+
+/** Whether a value is an `ElementArray`. */
+export function isElementArray(value: unknown): value is AnyArray {
+  return typeof value === 'object' && value !== null && ELEMENTS in value;
+}
+
+/** The elements of an array given as an argument. */
+export function elementsOf(array: unknown, name: string): Elements {
+  if (isElementArray(array)) return array[ELEMENTS];
+  throw invalid(name, 'an ElementArray (await the call that makes it)', array);
+}
+
+/** A kernel with the `args` and `inputs` of its options. */
+export function kernelCall(kernel: unknown, options: KernelOptions<unknown, unknown>): KernelCall {
+  checkOptions(options);
+  const inputs = Object.entries(options.inputs ?? {}).map(
+    ([name, array]) =>
+      [name, { source: elementsOf(array, `inputs.${name}`), shape: array.shape as Shape }] as const,
+  );
+  return callOf(kernel, options.args, Object.fromEntries(inputs));
+}

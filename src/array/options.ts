@@ -1,0 +1,97 @@
+import type { JobOptions } from '../compute/job.js';
+import type { ModuleKernel } from '../compute/kernel.js';
+import type { ProgressOptions } from '../compute/progress.js';
+import type { Context, Input } from '../protocol/context.js';
+import type { Shape } from '../protocol/shape.js';
+import type { StoreOptions } from '../store/options.js';
+import type { ElementArray } from './element-array.js';
+
+/** An array, whatever its elements. */
+// biome-ignore lint/suspicious/noExplicitAny: an array is both read and written, so no other type covers them all
+export type AnyArray = ElementArray<any>;
+
+/** The arrays of an `inputs` option, by name. */
+export type Inputs = Record<string, AnyArray>;
+
+/** The type of an array's elements. */
+export type ElementOf<A> = A extends { get(index: number): Promise<infer T> } ? T : never;
+
+/** The context of a kernel that was given these `args` and `inputs`. */
+export type KernelContext<Args = unknown, I = Inputs> = Context<
+  Args,
+  { [Name in keyof I]: Input<ElementOf<I[Name]>> }
+>;
+
+/** A function that runs in a worker on each element: inline and with no closure, or from `kernel()`. */
+export type Kernel<T, U, Args = unknown, I = Inputs, Position = number> =
+  ((value: T, index: Position, context: KernelContext<Args, I>) => U | Promise<U>) | ModuleKernel<U>;
+
+/** An associative function of two values that runs in a worker. It may change either and return it. */
+export type Combiner<T, Args = unknown, I = Inputs> =
+  ((left: T, right: T, context: KernelContext<Args, I>) => T | Promise<T>) | ModuleKernel<T>;
+
+/** What a kernel finds in its context. */
+export interface KernelOptions<Args = unknown, I = Inputs> {
+  /** Plain data for the kernel, copied at the call. Shared memory in it stays shared. */
+  args?: Args;
+  /** Other arrays that the kernel reads by index, inside the worker. */
+  inputs?: I;
+}
+
+/** Where a computation's results go: into a new store, or into an existing array. */
+export interface OutputOptions<Into = AnyArray> extends StoreOptions, JobOptions {
+  /** An array of the same shape to write to, in place of a new one. The call returns it. */
+  into?: Into;
+  /** Skips the elements that `into` already has. */
+  resume?: boolean;
+}
+
+/** How values are handed over. */
+export interface SetOptions {
+  /** Takes the value's buffers with no copy, leaving them detached. */
+  transfer?: boolean;
+}
+
+/** How `disk` reads its values. */
+export interface DiskOptions<T = unknown> extends StoreOptions<T>, ProgressOptions, SetOptions {
+  /** Folds flat values into this shape, in row-major order. */
+  shape?: Shape;
+  /** How many levels of nested arrays are axes. The default is 1. */
+  ndim?: number;
+}
+
+/** How `disk` calls a factory. */
+export interface FactoryOptions<T = unknown, Args extends unknown[] = unknown[]> extends DiskOptions<T> {
+  /** The factory's arguments. */
+  args?: Args;
+  /** Whether to collect garbage once the result is stored. The default is true. */
+  forceGc?: boolean;
+  /** Whether that collection is a major one. The default is false. */
+  full?: boolean;
+}
+
+/** One entry of `select`: null keeps an axis, a number fixes and drops it, and a range narrows it. */
+export type Selector = null | number | { start?: number; end?: number; step?: number };
+
+/** A matrix or tensor as one element: its numbers in row-major order, and its shape. */
+export interface Block<Data = NodeJS.TypedArray> {
+  data: Data;
+  shape: Shape;
+}
+
+/** An element that arithmetic works on. */
+export type Numeric = number | NodeJS.TypedArray | Block;
+
+/** The other side of an arithmetic call: an array, a plain (nested) array of elements, or one element for all. */
+export type Operand = AnyArray | Numeric | readonly Operand[];
+
+/** What arithmetic makes of an element of type `T`. */
+export type Widened<T> = T extends number
+  ? number
+  : T extends Float32Array
+    ? Float32Array | Float64Array
+    : T extends NodeJS.TypedArray
+      ? Float64Array
+      : T extends Block
+        ? Omit<T, 'data'> & { data: Widened<T['data']> }
+        : unknown;

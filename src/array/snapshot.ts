@@ -1,0 +1,29 @@
+import { copyParts } from '../protocol/allocate-parts.js';
+import { type Packed, pack, packedBytes, unpack } from '../protocol/packed.js';
+import { findViews } from '../protocol/release.js';
+
+/** What an entry costs a cache beyond its data. */
+const OVERHEAD_BYTES = 128;
+
+/** A copy of a value. One that can't be stored, which a user's own array may still accept, is returned as it is. */
+export function snapshot(value: unknown): unknown {
+  const packed = tryPack(value);
+  if (!packed) return value;
+  copyParts(packed, () => true);
+  return unpack(packed);
+}
+
+/** About how much memory a value takes. */
+export function sizeOfValue(value: unknown): number {
+  const packed = tryPack(value);
+  if (packed) return OVERHEAD_BYTES + packedBytes(packed);
+  return findViews(value).views.reduce((sum, view) => sum + view.byteLength, OVERHEAD_BYTES);
+}
+
+function tryPack(value: unknown): Packed | undefined {
+  try {
+    return pack(value);
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,97 @@
+import { failure, invalid, show } from '../protocol/errors.js';
+import { type Step, stridesOf } from '../protocol/index-map.js';
+import type { Shape } from '../protocol/shape.js';
+import type { Selector } from './options.js';
+
+/** The step for a slice of the first axis, by the rules of `Array#slice`. */
+export function sliceStep(shape: Shape, start?: number, end?: number): Step {
+  if (shape.length === 0)
+    throw failure('ERR_SHAPE', "An array with no axes can't be sliced. Use reshape([1]) first.");
+  const whole = (bound: number | undefined): number | undefined =>
+    bound === undefined ? bound : Math.trunc(bound) || 0;
+  return selectStep(shape, [{ start: whole(start), end: whole(end) }, ...shape.slice(1).map(() => null)]);
+}
+
+/** The step for one selector per axis. */
+export function selectStep(shape: Shape, selectors: readonly Selector[]): Step {
+  if (!Array.isArray(selectors) || selectors.length !== shape.length) {
+    throw failure(
+      'ERR_SHAPE',
+      `select() needs one entry for each axis of ${show(shape)}, but got ${show(selectors)}.`,
+    );
+  }
+  const step = { shape: [] as number[], strides: [] as number[], offset: 0 };
+  stridesOf(shape).forEach((stride, axis) => {
+    const selector: NonNullable<Selector> = selectors[axis] ?? {};
+    if (typeof selector === 'number') {
+      if (!Number.isInteger(selector) || selector < 0 || selector >= shape[axis]) {
+        throw failure(
+          'ERR_OUT_OF_BOUNDS',
+          `Index ${selector} is outside axis ${axis}, whose length is ${shape[axis]}.`,
+        );
+      }
+      step.offset += selector * stride;
+    } else {
+      const { first, count, by } = rangeOf(selector, shape[axis]);
+      step.offset += first * stride;
+      step.shape.push(count);
+      step.strides.push(by * stride);
+    }
+  });
+  return step;
+}
+
+/** The step for a permutation of the axes. The default reverses them. */
+export function transposeStep(shape: Shape, axes: readonly number[] = [...shape.keys()].reverse()): Step {
+  if (
+    !Array.isArray(axes) ||
+    axes.length !== shape.length ||
+    !shape.every((_, axis) => axes.includes(axis))
+  ) {
+    throw failure('ERR_SHAPE', `transpose() needs each axis of ${show(shape)} once, but got ${show(axes)}.`);
+  }
+  const strides = stridesOf(shape);
+  return { shape: axes.map((axis) => shape[axis]), strides: axes.map((axis) => strides[axis]), offset: 0 };
+}
+
+/** The shape to which two shapes broadcast, by NumPy's rule. */
+export function broadcastShape(a: Shape, b: Shape): Shape {
+  const ndim = Math.max(a.length, b.length);
+  return Array.from({ length: ndim }, (_, axis) => {
+    const [m, n] = [a, b].map((shape) => shape[axis - ndim + shape.length] ?? 1);
+    if (m === n || m === 1 || n === 1) return m === 1 ? n : m;
+    const advice = 'From the last axis back, their lengths must be equal or 1.';
+    throw failure('ERR_SHAPE', `The shapes ${show(a)} and ${show(b)} do not broadcast. ${advice}`);
+  });
+}
+
+/** The step that repeats a shape's elements to fill a wider one. */
+export function broadcastStep(from: Shape, to: Shape): Step {
+  const own = stridesOf(from).map((stride, axis) => (from[axis] === 1 ? 0 : stride));
+  return { shape: to, strides: [...new Array<number>(to.length - from.length).fill(0), ...own], offset: 0 };
+}
+
+/** A negative bound counts from the end, bounds are clamped, and a negative step runs backwards. */
+function rangeOf(
+  range: Exclude<Selector, number | null>,
+  length: number,
+): { first: number; count: number; by: number } {
+  if (typeof range !== 'object' || Array.isArray(range)) {
+    throw invalid('An entry of select()', 'null, an index or { start, end, step }', range);
+  }
+  const { start, end, step: by = 1 } = range;
+  const isBound = (bound: unknown): boolean =>
+    bound === undefined || (typeof bound === 'number' && Math.trunc(bound) === bound);
+  if (!Number.isInteger(by) || by === 0 || !isBound(start) || !isBound(end)) {
+    throw failure(
+      'ERR_SHAPE',
+      `A range needs whole numbers and a step other than 0, but this is ${show(range)}.`,
+    );
+  }
+  const [lowest, highest] = by > 0 ? [0, length] : [-1, length - 1];
+  const clamp = (bound: number): number =>
+    Math.min(highest, Math.max(lowest, bound < 0 ? bound + length : bound));
+  const first = start === undefined ? (by > 0 ? lowest : highest) : clamp(start);
+  const last = end === undefined ? (by > 0 ? highest : lowest) : clamp(end);
+  return { first, count: Math.max(0, Math.ceil((last - first) / by)), by };
+}

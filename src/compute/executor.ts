@@ -1,0 +1,44 @@
+import type { Engine } from '../pool/engine.js';
+import type { Packed } from '../protocol/packed.js';
+import type { Plan } from '../protocol/plan.js';
+import type { Computed, HostRequest, Item, Partials } from '../protocol/tasks.js';
+
+/** Runs a computation somewhere else than on the local pool. `BullMQExecutor` is one. */
+export interface Executor {
+  /** Waits for pending calls, then lets go of its connections. */
+  close(): Promise<void>;
+  /**
+   * Starts one computation.
+   * @internal
+   */
+  openSession(setup: SessionSetup): Promise<Session>;
+}
+
+/**
+ * What an executor is told about a computation.
+ * @internal
+ */
+export interface SessionSetup {
+  plan: Plan;
+  /** The caller's own pool. */
+  engine: Engine;
+  /** Reads an element of an input that has no store in the plan. Absent if there is no such input. */
+  readInput?(request: HostRequest): Promise<Packed>;
+  /** Aborted when the computation fails, is cancelled or is over. Tasks then settle soon. */
+  signal: AbortSignal;
+}
+
+/**
+ * Runs the tasks of one computation. Once a task has settled, nothing more of it reaches an element file.
+ * @internal
+ */
+export interface Session {
+  /** How many tasks to keep in flight. It may change along the way. */
+  readonly concurrency: number;
+  /** How long a task should take, for its overhead to be small. */
+  readonly taskMilliseconds: number;
+  /** @param load The bytes that the task will hold at a time, and send back. */
+  compute(items: Item[], load: { cost: number; returns: number }): Promise<Computed>;
+  merge(partials: Partials): Promise<Computed>;
+  close(): Promise<void>;
+}

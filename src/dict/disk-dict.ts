@@ -1,0 +1,59 @@
+import { isValues, type Values } from '../array/batches.js';
+import type { SetOptions } from '../array/options.js';
+import { Meter, type ProgressOptions } from '../compute/progress.js';
+import { writeEach } from '../compute/write-behind.js';
+import { Lifetime } from '../pool/lifetime.js';
+import { className } from '../protocol/check-value.js';
+import { invalid } from '../protocol/errors.js';
+import { createStore } from '../store/life-cycle.js';
+import { checkOptions, type StoreOptions } from '../store/options.js';
+import type { WriteOptions } from '../store/store.js';
+import { checkPath, type KeyPath } from './key-tree.js';
+import { KeyedStore } from './keyed-store.js';
+import { SerializedElementDict } from './serialized-element-dict.js';
+
+/** Where and how a new dictionary is made. */
+export interface DictOptions<T = unknown> extends StoreOptions<T>, ProgressOptions, SetOptions {
+  /** `shallow`, the default, keeps one file per key. `nested` keeps one per leaf of nested plain objects and Maps. */
+  layout?: 'shallow' | 'nested';
+}
+
+/** Makes a dictionary on disk, from a Map or any (async) iterable of pairs, which is consumed with back-pressure. */
+export function diskDict<T = unknown>(
+  entries?: Values<readonly [KeyPath, T]> | null,
+  options?: DictOptions<T>,
+): Promise<SerializedElementDict<T>>;
+/** Makes a dictionary on disk, from a plain object. */
+export function diskDict<T = unknown>(
+  entries: Record<string, T>,
+  options?: DictOptions<T>,
+): Promise<SerializedElementDict<T>>;
+export async function diskDict(entries?: unknown, options: DictOptions = {}): Promise<SerializedElementDict> {
+  checkOptions(options);
+  const { layout = 'shallow', signal, transfer } = options;
+  if (layout !== 'shallow' && layout !== 'nested') throw invalid('layout', "'shallow' or 'nested'", layout);
+  signal?.throwIfAborted();
+  const pairs = pairsOf(entries ?? []);
+  const total = Array.isArray(pairs) ? pairs.length : pairs instanceof Map ? pairs.size : Infinity;
+
+  return createStore({ kind: 'dict', layout }, options, {}, async (store, log) => {
+    const keyed = new KeyedStore(store, log, options.convert);
+    const write = (pair: unknown, pacing: WriteOptions): Promise<void> => {
+      if (!Array.isArray(pair) || pair.length !== 2)
+        throw invalid('Each entry', 'a pair of key and value', pair);
+      return keyed.write(checkPath(pair[0], keyed.isNested), pair[1], { ...pacing, transfer });
+    };
+    const pace = { signal, threads: store.engine.threads, mayReuse: total === Infinity };
+    await Lifetime.guard(store.lifetimes, () =>
+      Meter.over(options, total, (meter) => writeEach(pairs, write, { ...pace, meter })),
+    );
+    return SerializedElementDict.over(keyed);
+  });
+}
+
+function pairsOf(entries: unknown): Values<unknown> {
+  if (isValues(entries)) return entries;
+  if (typeof entries === 'object' && className(entries as object) === 'Object')
+    return Object.entries(entries as object);
+  throw invalid('The entries', 'a Map, a plain object or an iterable of pairs', entries);
+}

@@ -1,0 +1,77 @@
+import type { Lifetime } from '../pool/lifetime.js';
+import {
+  allIndices,
+  filterIndices,
+  type Indices,
+  type Location,
+  type Source,
+  type Target,
+} from '../store/elements.js';
+import type { WriteOptions } from '../store/store.js';
+import { type Branch, collectSlots, type Key } from './key-tree.js';
+import type { KeyedStore } from './keyed-store.js';
+
+/** Some of a dictionary's keys as numbered elements, for the iteration and the jobs that arrays use. */
+export class KeyList implements Source, Target {
+  readonly length: number;
+  readonly lifetimes: readonly Lifetime[];
+  readonly location: Location;
+  readonly #keyed: KeyedStore;
+  readonly #keys: readonly Key[];
+  readonly #isDirect: boolean;
+
+  /** @param slots The one file of each key, if workers may use those directly. */
+  constructor(keyed: KeyedStore, keys: readonly Key[], slots?: readonly number[]) {
+    const { store } = keyed;
+    const firstSlot = (index: number): number =>
+      collectSlots(keyed.keys.visible.children.get(keys[index]))[0] ?? -1;
+    this.length = keys.length;
+    this.lifetimes = store.lifetimes;
+    this.location = { store, map: [], slotOf: slots ? (index) => slots[index] : firstSlot };
+    this.#keyed = keyed;
+    this.#keys = keys;
+    this.#isDirect = slots !== undefined;
+  }
+
+  /** All the keys of a tree, read directly if `direct` is set and each has one file. */
+  static of(keyed: KeyedStore, root: Branch, direct: boolean): [KeyList, Key[]] {
+    const keys = [...root.children.keys()];
+    return [new KeyList(keyed, keys, direct && !keyed.isNested ? collectSlots(root) : undefined), keys];
+  }
+
+  isDirect(): boolean {
+    return this.#isDirect;
+  }
+
+  has(index: number): boolean {
+    return this.#isDirect || this.#keyed.keys.visible.children.has(this.#keys[index]);
+  }
+
+  assigned(): Indices {
+    return filterIndices(allIndices(this.length), (index) => this.has(index));
+  }
+
+  mostAssigned(): number {
+    return this.length;
+  }
+
+  async read(index: number): Promise<unknown> {
+    return (await this.#keyed.read([this.#keys[index]]))?.value;
+  }
+
+  revision(): number {
+    return this.#keyed.recent.revision;
+  }
+
+  changedSince(index: number, revision: number): boolean {
+    return this.#keyed.recent.changedSince(this.#keys[index], revision);
+  }
+
+  assertWritable(): void {
+    this.#keyed.store.assertWritable();
+  }
+
+  write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
+    return entries.map(async ([index, value]) => this.#keyed.write([this.#keys[index]], value, options));
+  }
+}

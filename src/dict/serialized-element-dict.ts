@@ -1,0 +1,243 @@
+import { inspect } from 'node:util';
+import { readMany } from '../array/batches.js';
+import { checkOutput } from '../array/create-array.js';
+import { describe, formatBytes } from '../array/describe.js';
+import { kernelCall } from '../array/internals.js';
+import type { Inputs, Kernel, KernelOptions, OutputOptions, SetOptions } from '../array/options.js';
+import type { ProgressOptions } from '../compute/progress.js';
+import { readInOrder } from '../compute/read-ahead.js';
+import { Lifetime } from '../pool/lifetime.js';
+import { failure, invalid } from '../protocol/errors.js';
+import { elementPath } from '../protocol/file-names.js';
+import { openStore } from '../store/life-cycle.js';
+import type { Attributes } from '../store/manifest.js';
+import { checkOptions, type OpenOptions } from '../store/options.js';
+import { KeyList } from './key-list.js';
+import { toRecord } from './key-records.js';
+import { checkPath, findNode, type Key, type KeyPath } from './key-tree.js';
+import { KeyedStore } from './keyed-store.js';
+import { mapValues } from './map-values.js';
+
+/** The value under a key. What a list of keys leads to can't be told from the types. */
+type At<T, K> = K extends Key ? T : unknown;
+
+/**
+ * A dictionary whose values are kept on disk. Keys are strings or numbers, ordered as in a Map. In the
+ * nested layout each leaf of nested plain objects and Maps has its own file, and a list of keys is a path.
+ * Calls on one key take effect in call order, awaited or not.
+ */
+export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T]>, AsyncDisposable {
+  readonly #keyed: KeyedStore;
+  readonly #computing = new Map<string, Promise<unknown>>();
+
+  private constructor(keyed: KeyedStore) {
+    if (!(keyed instanceof KeyedStore)) {
+      throw failure('ERR_INVALID_ARGUMENT', 'Make a dictionary with diskDict() or open(), not with new.');
+    }
+    this.#keyed = keyed;
+  }
+
+  /** @internal */
+  static over<T>(keyed: KeyedStore): SerializedElementDict<T> {
+    return new SerializedElementDict(keyed);
+  }
+
+  /** Opens a kept dictionary. It reads no value. Unless `readOnly` is set, this process becomes its one writer. */
+  static open<T = unknown>(
+    pathname: string | URL,
+    options: OpenOptions<T> = {},
+  ): Promise<SerializedElementDict<T>> {
+    return openStore(pathname, 'dict', options, async (store, log, scan) => {
+      const keyed = new KeyedStore(store, log, options.convert);
+      await keyed.load(scan);
+      return new SerializedElementDict<T>(keyed);
+    });
+  }
+
+  /** The number of top-level keys, counting pending calls as done. */
+  get size(): number {
+    return this.#keyed.keys.visible.children.size;
+  }
+
+  /** Whether each key has one file, or each leaf. */
+  get layout(): 'shallow' | 'nested' {
+    return this.#keyed.isNested ? 'nested' : 'shallow';
+  }
+
+  /** The size of the element files. */
+  get diskBytes(): number {
+    return this.#keyed.store.index.bytes;
+  }
+
+  /** The absolute path of the store's folder. */
+  get pathname(): string {
+    return this.#keyed.store.ref.folder;
+  }
+
+  /** The `attributes` that the store was made with. */
+  get attributes(): Attributes {
+    return this.#keyed.store.manifest.attributes;
+  }
+
+  /** Whether a key is there, counting pending calls as done. */
+  has(key: KeyPath): boolean {
+    return findNode(this.#keyed.keys.visible, this.#pathOf(key)) !== undefined;
+  }
+
+  /** The top-level keys as they are now, in the order in which they were added. */
+  keys(): IterableIterator<Key> {
+    return [...this.#keyed.keys.visible.children.keys()].values();
+  }
+
+  /** The absolute path of a key's file. Undefined if the key is missing, or its value is split over files. */
+  filename(key: KeyPath): string | undefined {
+    const node = findNode(this.#keyed.keys.visible, this.#pathOf(key));
+    return typeof node === 'number' ? elementPath(this.pathname, node) : undefined;
+  }
+
+  /** Reads a value that the caller owns, or undefined if the key is missing. */
+  get<K extends KeyPath>(key: K): Promise<At<T, K> | undefined> {
+    return this.#call(async () => (await this.#keyed.read(this.#pathOf(key)))?.value as At<T, K>);
+  }
+
+  /** Reads a value through the pool's cache. It is shared with other callers: do not change it. */
+  getCached<K extends KeyPath>(key: K): Promise<At<T, K> | undefined> {
+    return this.#call(
+      async () => (await this.#keyed.read(this.#pathOf(key), { cached: true }))?.value as At<T, K>,
+    );
+  }
+
+  /** Reads values in parallel. They come in the order of the keys, with undefined for a missing one. */
+  getMany<K extends KeyPath>(
+    keys: Iterable<K>,
+    options: ProgressOptions = {},
+  ): Promise<(At<T, K> | undefined)[]> {
+    return this.#call(() => {
+      if (typeof keys !== 'object' || typeof keys?.[Symbol.iterator] !== 'function')
+        throw invalid('keys', 'a list of keys', keys);
+      const paths = Array.from(keys, (key) => this.#pathOf(key));
+      const read = async (path: Key[], signal?: AbortSignal): Promise<unknown> =>
+        (await this.#keyed.read(path, { signal }))?.value;
+      return readMany(paths, read, options) as Promise<At<T, K>[]>;
+    });
+  }
+
+  /** Stores a value, all or nothing. Large buffers are borrowed until the promise settles, as in an array. */
+  set<K extends KeyPath>(key: K, value: At<T, K>, options: SetOptions = {}): Promise<void> {
+    return this.#call(() => {
+      checkOptions(options);
+      return this.#keyed.write(this.#pathOf(key), value, { transfer: options.transfer });
+    });
+  }
+
+  /** Removes a key and its files. Resolves to whether it was there. */
+  delete(key: KeyPath): Promise<boolean> {
+    return this.#call(() => this.#keyed.remove(this.#pathOf(key)));
+  }
+
+  /** Removes every key. */
+  clear(): Promise<void> {
+    return this.#call(async () => void (await this.#keyed.remove([])));
+  }
+
+  /**
+   * Reads a key's value, or computes it on this thread and stores it. Concurrent calls for one key compute
+   * once, and each gets a value of its own. A failure is not remembered.
+   */
+  getOrCompute<K extends KeyPath>(
+    key: K,
+    compute: (key: K) => At<T, K> | Promise<At<T, K>>,
+  ): Promise<At<T, K>> {
+    return this.#call(async () => {
+      const path = this.#pathOf(key);
+      if (typeof compute !== 'function') throw invalid('compute', 'a function', compute);
+      const id = JSON.stringify(toRecord({ path }));
+      for (;;) {
+        const found = await this.#keyed.read(path);
+        if (found) return found.value as At<T, K>;
+        if (!this.#computing.has(id)) {
+          this.#keyed.store.assertWritable();
+          const computing = this.#fillIfMissing(path, () => compute(key));
+          this.#computing.set(
+            id,
+            computing.finally(() => this.#computing.delete(id)),
+          );
+        }
+        await this.#computing.get(id);
+      }
+    });
+  }
+
+  /** Runs a kernel on each top-level value, in workers, as `(value, key, context)`. The keys and layout are kept. */
+  mapValues<U, Args = undefined, I extends Inputs = Inputs>(
+    kernel: Kernel<T, U, Args, I, Key>,
+    options: KernelOptions<Args, I> & OutputOptions<SerializedElementDict<NoInfer<U>>> = {},
+  ): Promise<SerializedElementDict<U>> {
+    return this.#call(async () => {
+      checkOutput(options);
+      const { into } = options;
+      if (into !== undefined && !(into instanceof SerializedElementDict))
+        throw invalid('into', 'a SerializedElementDict', into);
+      const result = await mapValues(
+        this.#keyed,
+        kernelCall(kernel, options),
+        into ? into.#keyed : undefined,
+        options,
+      );
+      return into ?? new SerializedElementDict<U>(result);
+    });
+  }
+
+  /** Yields each top-level key with its value, in order, reading a little ahead. Keys added meanwhile are left out. */
+  async *entries(options: ProgressOptions = {}): AsyncGenerator<[Key, T], void, undefined> {
+    const [list, keys] = KeyList.of(this.#keyed, this.#keyed.keys.visible, false);
+    for await (const [index, value] of readInOrder(list, options, !this.#keyed.isNested))
+      yield [keys[index], value as T];
+  }
+
+  /** Yields each top-level value, in order, reading a little ahead. */
+  async *values(options: ProgressOptions = {}): AsyncGenerator<T, void, undefined> {
+    for await (const [, value] of this.entries(options)) yield value;
+  }
+
+  /** The same as {@link entries}. */
+  [Symbol.asyncIterator](): AsyncGenerator<[Key, T], void, undefined> {
+    return this.entries();
+  }
+
+  /** Waits for pending work, then removes a temporary store or unlocks a kept one. Calling it again is fine. */
+  close(): Promise<void> {
+    return this.#keyed.store.close();
+  }
+
+  /** The same as {@link close}. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal */
+  [inspect.custom](): string {
+    return describe(this, {
+      keys: this.size,
+      layout: this.layout,
+      size: formatBytes(this.diskBytes),
+      folder: this.pathname,
+    });
+  }
+
+  #pathOf(key: KeyPath): Key[] {
+    return checkPath(key, this.#keyed.isNested);
+  }
+
+  #call<R>(work: () => Promise<R>): Promise<R> {
+    return Lifetime.guard(this.#keyed.store.lifetimes, work);
+  }
+
+  /** A `set` that was called while the value was being computed is the later call, so it wins. */
+  async #fillIfMissing(path: Key[], compute: () => unknown): Promise<void> {
+    const isMissing = (): boolean => findNode(this.#keyed.keys.visible, path) === undefined;
+    if (!isMissing()) return;
+    const value = await compute();
+    if (isMissing()) await this.#keyed.write(path, value, {});
+  }
+}

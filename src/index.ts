@@ -1,0 +1,26 @@
+export { disk } from './array/disk.js';
+export { ElementArray } from './array/element-array.js';
+export { ForwardingArray } from './array/forwarding-array.js';
+export type {
+  Block,
+  DiskOptions,
+  Kernel,
+  KernelContext,
+  KernelOptions,
+  Operand,
+  OutputOptions,
+  Selector,
+  SetOptions,
+} from './array/options.js';
+export { type Pipeline, zip } from './array/pipeline.js';
+export { SerializedElementArray } from './array/serialized-element-array.js';
+export type { Executor } from './compute/executor.js';
+export { kernel } from './compute/kernel.js';
+export type { Progress, ProgressOptions } from './compute/progress.js';
+export { type DictOptions, diskDict } from './dict/disk-dict.js';
+export { SerializedElementDict } from './dict/serialized-element-dict.js';
+export { type PoolOptions, WorkerPool } from './pool/worker-pool.js';
+export type { ErrorCode } from './protocol/errors.js';
+export { release } from './protocol/release.js';
+export type { Index, Shape } from './protocol/shape.js';
+export type { OpenOptions, StoreOptions } from './store/options.js';
