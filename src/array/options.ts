@@ -86,12 +86,14 @@ export type Numeric = number | NodeJS.TypedArray | Block;
 export type Operand = AnyArray | Numeric | readonly Operand[];
 
 /** What arithmetic makes of an element of type `T`. */
-export type Widened<T> = T extends number
-  ? number
-  : T extends Float32Array
-    ? Float32Array | Float64Array
-    : T extends NodeJS.TypedArray
-      ? Float64Array
-      : T extends Block
-        ? Omit<T, 'data'> & { data: Widened<T['data']> }
-        : unknown;
+export type Widened<T> = 0 extends 1 & T
+  ? T
+  : T extends number
+    ? number
+    : T extends Float32Array
+      ? Float32Array | Float64Array
+      : T extends NodeJS.TypedArray
+        ? Float64Array
+        : T extends Block
+          ? Omit<T, 'data'> & { data: Widened<T['data']> }
+          : T;
