@@ -1,0 +1,23 @@
+import { printable } from '../protocol/errors.js';
+import { PROGRAM } from './command.js';
+
+/** Prints lines on standard output, as text that a terminal shows and does not obey. */
+export function print(lines: string[]): void {
+  process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
+/** Prints a report as JSON. Escaping a character inside a string leaves its value the same. */
+export function printJson(report: object): void {
+  print(JSON.stringify(report, null, 2).split('\n'));
+}
+
+/** Prints one line on standard error. */
+export function complain(message: string): void {
+  process.stderr.write(`${PROGRAM}: ${printable(message.replace(/\s*\n\s*/g, ' '))}\n`);
+}
+
+/** Lines of two aligned columns. */
+export function columns(rows: [string, string][], indent = ''): string[] {
+  const width = Math.max(...rows.map(([name]) => name.length));
+  return rows.map(([name, text]) => `${indent}${name.padEnd(width)}  ${text}`);
+}
