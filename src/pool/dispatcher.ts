@@ -3,7 +3,7 @@ import { receiveError } from '../protocol/sent-error.js';
 import { spareMemory } from '../protocol/spare-memory.js';
 import type { Tasks } from '../protocol/tasks.js';
 import { Queue } from './queue.js';
-import { Thread, type Transfer } from './thread.js';
+import { TASKS_PER_THREAD, Thread, type Transfer } from './thread.js';
 
 /** How to run a task. */
 export interface RunOptions {
@@ -25,14 +25,26 @@ interface Task extends RunOptions {
   reject(error: unknown): void;
 }
 
-/** Hands tasks to threads in order, one each, within a budget of bytes. Threads start when they are needed. */
+/** A thread, and the tasks that it has been sent. */
+interface Lane {
+  thread: Thread;
+  tasks: Task[];
+}
+
+/**
+ * Hands tasks to threads in order, within a budget of bytes. Threads start when they are needed.
+ *
+ * A kernel has its thread to itself, so that its death takes nothing else along. A file task may wait in
+ * the thread behind another, which spares the worker a pause for each round trip.
+ */
 export class Dispatcher {
   readonly #threads: number;
   readonly #maxBytes: number;
   readonly #queue = new Queue<Task>();
   /** The last to finish is the first to be used again: its caches and spare memory are warm. */
   #idle: Thread[] = [];
-  #running = 0;
+  /** In the order in which their current tasks began. */
+  readonly #busy = new Set<Lane>();
   #waitingOnHost = 0;
   #bytes = 0;
 
@@ -86,24 +98,41 @@ export class Dispatcher {
         this.#queue.shift();
         continue;
       }
-      const fits = this.#bytes === 0 || this.#bytes + (task.cost ?? 0) <= this.#maxBytes;
-      if (!fits || this.#running >= this.#threads + this.#waitingOnHost) return;
-      void this.#execute(this.#queue.shift());
+      if (this.#bytes > 0 && this.#bytes + (task.cost ?? 0) > this.#maxBytes) return;
+      try {
+        const lane = this.#laneFor(task);
+        if (!lane) return;
+        void this.#execute(this.#queue.shift(), lane);
+      } catch (error) {
+        this.#queue.shift().reject(error);
+      }
     }
   }
 
-  async #execute(task: Task): Promise<void> {
-    const { kind, input, plan, cost = 0 } = task;
-    this.#running++;
-    this.#bytes += cost;
-    try {
+  #laneFor(task: Task): Lane | undefined {
+    if (this.#busy.size < this.#threads + this.#waitingOnHost) {
       this.#idle = this.#idle.filter((thread) => thread.isAlive);
-      task.thread = this.#idle.pop() ?? new Thread();
+      return { thread: this.#idle.pop() ?? new Thread(), tasks: [] };
+    }
+    if (!isFileTask(task)) return undefined;
+    for (const lane of this.#busy) {
+      if (lane.tasks.length < TASKS_PER_THREAD && lane.tasks.every(isFileTask) && lane.thread.isAlive)
+        return lane;
+    }
+    return undefined;
+  }
+
+  async #execute(task: Task, lane: Lane): Promise<void> {
+    const { kind, input, plan, cost = 0 } = task;
+    lane.tasks.push(task);
+    this.#busy.add(lane);
+    this.#bytes += cost;
+    task.thread = lane.thread;
+    try {
       const spares = spareMemory.lend(task.returns ?? 0);
       const transfer = [...(task.transfer ?? []), ...spares];
       const bytes = transfer.reduce((sum, item) => sum + ('byteLength' in item ? item.byteLength : 0), 0);
-      const reply = await task.thread.run({ kind, input, plan, spares, bytes }, transfer);
-      this.#idle.push(task.thread);
+      const reply = await lane.thread.run({ kind, input, plan, spares, bytes }, transfer);
       for (const spare of reply.spares) spareMemory.give(spare);
       if ('error' in reply) task.reject(receiveError(reply.error));
       else task.resolve(reply.value);
@@ -111,9 +140,16 @@ export class Dispatcher {
       task.reject(error);
     }
     task.thread = undefined;
-    this.#running--;
     this.#bytes -= cost;
-    // Later, because a thread that can't be started fails at once, and the next task would then recurse.
+    lane.tasks.splice(lane.tasks.indexOf(task), 1);
+    this.#busy.delete(lane);
+    if (lane.tasks.length > 0) this.#busy.add(lane);
+    else this.#idle.push(lane.thread);
+    // Later, so that tasks which fail at once do not nest.
     queueMicrotask(() => this.#admit());
   }
+}
+
+function isFileTask({ kind }: Task): boolean {
+  return kind === 'files' || kind === 'slice';
 }

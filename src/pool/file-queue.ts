@@ -5,6 +5,7 @@ import { SMALLEST_SPARE_BYTES } from '../protocol/spare-memory.js';
 import type { FileJob, FileResults } from '../protocol/tasks.js';
 import type { Dispatcher } from './dispatcher.js';
 import { Queue } from './queue.js';
+import { TASKS_PER_THREAD } from './thread.js';
 
 /** A round trip costs about 0.1 ms. Batches this large hide that, and still keep every thread busy. */
 const BATCH_JOBS = 128;
@@ -53,7 +54,7 @@ export class FileQueue {
   /** A batch is formed only when a thread could take it, so that batches grow under load. */
   #flush(): void {
     const share = Math.min(BATCH_JOBS, Math.ceil(this.#entries.size / this.#threads));
-    while (this.#entries.size > 0 && this.#batches < this.#threads) {
+    while (this.#entries.size > 0 && this.#batches < this.#threads * TASKS_PER_THREAD) {
       const batch: Entry[] = [];
       let bytes = 0;
       for (let next = this.#entries.first; next && batch.length < share; next = this.#entries.first) {

@@ -7,6 +7,7 @@ import type { Description, FileRef } from '../protocol/tasks.js';
 import { type Captured, wasModified } from './capture.js';
 import type { Dispatcher } from './dispatcher.js';
 import { Semaphore } from './semaphore.js';
+import { TASKS_PER_THREAD } from './thread.js';
 
 /** The most that the main thread copies in one go: well under a millisecond's work. */
 const SLICE_BYTES = 4 * MiB;
@@ -31,8 +32,8 @@ export class Stager {
 
   constructor(dispatcher: Dispatcher, threads: number, maxBytes: number) {
     this.#dispatcher = dispatcher;
-    // Writes to one file take turns in the kernel, so each thread gets a file, and one more stands ready.
-    this.#writers = new Semaphore(threads + 1);
+    // Writes to one file take turns in the kernel, so each task in flight is for another file.
+    this.#writers = new Semaphore(threads * TASKS_PER_THREAD);
     this.#bytes = new Semaphore(maxBytes);
   }
 

@@ -8,6 +8,9 @@ import { workerUrl } from '../protocol/worker-url.js';
 /** What can go in a transfer list. */
 export type Transfer = ArrayBuffer | MessagePort;
 
+/** One that runs, and one that waits in the worker's port. */
+export const TASKS_PER_THREAD = 2;
+
 /** How long a cancelled task has to finish its current element before its thread is stopped. */
 const GRACE_MS = 500;
 
@@ -27,6 +30,7 @@ export class Thread {
       filename: workerUrl('entry.js').href,
       minThreads: 1,
       maxThreads: 1,
+      concurrentTasksPerWorker: TASKS_PER_THREAD,
       // With atomics, an idle worker sleeps through its timers and never frees its spare memory.
       atomics: 'disabled',
       recordTiming: false,

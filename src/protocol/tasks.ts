@@ -10,6 +10,11 @@ export type Outcome<T> = { value: T } | { error: SentError };
 export interface FileRef {
   store: StoreRef;
   slot: number;
+  /**
+   * Set for a write to an unassigned slot of a loose store. With no old value to protect and no crash to
+   * survive, the file is written under its own name, which halves the cost of a small one.
+   */
+  vacant?: boolean;
 }
 
 /** All that an element file's header says about its value. */
@@ -49,6 +54,8 @@ export interface Item {
   operands: (number | Packed)[];
   /** The slot to write. */
   target?: number;
+  /** See {@link FileRef.vacant}. */
+  vacant?: boolean;
 }
 
 /** What became of a task's items. */
