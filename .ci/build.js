@@ -1,9 +1,10 @@
 // Brings a checkout to a built state: installs the dependencies if they are missing, then compiles if
 // a source is newer than the last build.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { writeCommonJsEntries } from './commonjs-entries.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const compiler = 'node_modules/typescript/bin/tsc';
@@ -15,17 +16,31 @@ function run(command, args, options) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-function lastChange() {
-  const sources = ['src', 'workers'].flatMap((folder) => [
-    folder,
-    ...readdirSync(folder, { recursive: true }).map((name) => join(folder, name)),
-  ]);
-  return Math.max(...[...sources, 'tsconfig.json'].map((path) => statSync(path).mtimeMs));
+function listing(folder) {
+  return [folder, ...readdirSync(folder, { recursive: true }).map((name) => join(folder, name))];
 }
 
-if (!existsSync(compiler)) run('npm ci --include=dev --ignore-scripts --dry-run=false', [], { shell: true });
+function lastChange() {
+  const settings = ['package.json', 'tsconfig.json', '.ci/commonjs-entries.js'];
+  return Math.max(...[...listing('src'), ...listing('workers'), ...settings].map((p) => statSync(p).mtimeMs));
+}
+
+/** The compiler leaves the output of a deleted source behind, and it would be published. */
+function hasOrphans() {
+  const sourceOf = (output) => output.slice('dist/'.length).replace(/\.js$/, '.ts');
+  return listing('dist').some((output) => output.endsWith('.js') && !existsSync(sourceOf(output)));
+}
+
+if (!existsSync(compiler)) {
+  // The flags undo settings that the npm command which started this script would pass on.
+  const flags = '--include=dev --ignore-scripts --dry-run=false --global=false --no-audit --no-fund';
+  run(`npm ci ${flags}`, [], { shell: true });
+}
 if (!existsSync(stamp) || statSync(stamp).mtimeMs < lastChange()) {
-  rmSync('dist', { recursive: true, force: true });
-  run(process.execPath, [compiler]);
+  const started = new Date();
+  rmSync(existsSync('dist') && hasOrphans() ? 'dist' : stamp, { recursive: true, force: true });
+  run(process.execPath, [compiler, '--incremental', '--tsBuildInfoFile', 'dist/.tsbuildinfo']);
+  writeCommonJsEntries();
   writeFileSync(stamp, '');
+  utimesSync(stamp, started, started);
 }
