@@ -1,0 +1,111 @@
+import { Canvas } from './canvas.js';
+
+const [WIDTH, HEIGHT] = [1600, 920];
+const [CENTRE_X, CENTRE_Y, SCALE] = [800, 410, 285];
+const BACKGROUND = [15, 19, 30];
+const INK = [240, 242, 246];
+const RADIANS = Math.PI / 180;
+
+/** Heights in metres, and their colours. */
+const RAMP = [
+  [-110, [38, 30, 112]],
+  [-70, [36, 84, 178]],
+  [-40, [58, 148, 208]],
+  [-15, [150, 208, 222]],
+  [0, [238, 238, 220]],
+  [15, [250, 214, 130]],
+  [40, [238, 146, 66]],
+  [65, [204, 66, 48]],
+  [90, [130, 18, 56]],
+];
+
+/**
+ * Draws a world grid of heights as shaded relief, in the Equal Earth projection, and gives the PNG's bytes.
+ * @param grid `{ shape, data }`, with rows from pole to pole and columns eastwards from 0°.
+ * @param marks Points to label, as `{ latitude, longitude, height }`.
+ */
+export function drawMap(grid, marks) {
+  const canvas = new Canvas(WIDTH, HEIGHT, BACKGROUND);
+  const edge = parallelAt(90).y;
+  for (let y = Math.ceil(edge); y <= 2 * CENTRE_Y - edge; y++) {
+    const latitude = latitudeAt(y);
+    const { pixelsPerDegree } = parallelAt(latitude);
+    const onParallel = Math.abs(y - parallelAt(30 * Math.round(latitude / 30)).y) < 0.5;
+    for (let x = 0; x < WIDTH; x++) {
+      const longitude = (x - CENTRE_X) / pixelsPerDegree;
+      const inside = (180 - Math.abs(longitude)) * pixelsPerDegree + 0.5;
+      if (inside <= 0) continue;
+      canvas.paint(x, y, relief(grid, latitude, longitude), inside);
+      const offMeridian = Math.abs(longitude - 30 * Math.round(longitude / 30)) * pixelsPerDegree;
+      canvas.paint(x, y, BACKGROUND, 0.16 * (onParallel ? 1 : 1 - offMeridian));
+    }
+  }
+  for (const mark of marks) drawMark(canvas, mark);
+  drawLegend(canvas);
+  return canvas.toPng();
+}
+
+/** Where a parallel lies in the picture, by the projection's polynomial. */
+function parallelAt(latitude) {
+  const t = Math.asin((Math.sqrt(3) / 2) * Math.sin(latitude * RADIANS));
+  const north = 1.340264 * t - 0.081106 * t ** 3 + 0.000893 * t ** 7 + 0.003796 * t ** 9;
+  const slope = 1.340264 - 3 * 0.081106 * t ** 2 + 7 * 0.000893 * t ** 6 + 9 * 0.003796 * t ** 8;
+  const east = (2 * Math.cos(t)) / (Math.sqrt(3) * slope);
+  return { y: CENTRE_Y - SCALE * north, pixelsPerDegree: SCALE * east * RADIANS };
+}
+
+function latitudeAt(y) {
+  let latitude = 0;
+  for (let step = 45; step > 1e-4; step /= 2) latitude += parallelAt(latitude).y > y ? step : -step;
+  return latitude;
+}
+
+/** The colour of a place, lit from the north-west. The geoid is very smooth, so slopes are exaggerated. */
+function relief(grid, latitude, longitude) {
+  const at = (north, east) => heightAt(grid, latitude + north, longitude + east);
+  const reach = 0.2 / Math.max(0.1, Math.cos(latitude * RADIANS));
+  const light = Math.tanh(0.42 * (at(0, reach) - at(0, -reach) + at(-0.2, 0) - at(0.2, 0)));
+  return colourOf(at(0, 0)).map((value) => value + light * (light > 0 ? 0.55 * (255 - value) : 0.6 * value));
+}
+
+function heightAt({ shape: [rows, columns], data }, latitude, longitude) {
+  const y = Math.max(0, Math.min(1, (90 - latitude) / 180)) * (rows - 1);
+  const x = (longitude / 360 + 1) * columns;
+  const [row, column] = [Math.min(Math.floor(y), rows - 2), Math.floor(x)];
+  const along = (start) =>
+    mix(data[start + (column % columns)], data[start + ((column + 1) % columns)], x - column);
+  return mix(along(row * columns), along((row + 1) * columns), y - row);
+}
+
+function colourOf(height) {
+  let n = 1;
+  while (n < RAMP.length - 1 && RAMP[n][0] < height) n++;
+  const [[low, from], [high, to]] = [RAMP[n - 1], RAMP[n]];
+  return from.map((value, channel) => mix(value, to[channel], (height - low) / (high - low)));
+}
+
+function mix(from, to, share) {
+  return from + (to - from) * share;
+}
+
+function drawMark(canvas, { latitude, longitude, height }) {
+  const { y, pixelsPerDegree } = parallelAt(latitude);
+  const point = [CENTRE_X + longitude * pixelsPerDegree, y];
+  const text = `${height.toFixed(2)} m`;
+  const half = 6.5 * text.length - 4;
+  canvas.line([point[0] - half, y + 30], [point[0] + half, y + 30], BACKGROUND, 15);
+  canvas.label(text, [point[0], y + 30], INK);
+  canvas.line(point, point, BACKGROUND, 7);
+  canvas.line(point, point, INK, 4.5);
+}
+
+function drawLegend(canvas) {
+  const xOf = (height) => CENTRE_X + 4 * (height + 10);
+  for (let height = -110; height <= 90; height += 0.25) {
+    for (let y = 830; y < 850; y++) canvas.paint(xOf(height), y, colourOf(height));
+  }
+  for (let height = -100; height <= 75; height += 25) {
+    canvas.line([xOf(height), 851], [xOf(height), 857], INK, 0.6);
+    canvas.label(`${height} m`, [xOf(height), 876], INK, 0.8);
+  }
+}
