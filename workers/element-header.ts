@@ -55,7 +55,8 @@ export function parsePrefix(ref: FileRef, bytes: Buffer, fileSize: number): numb
   if (bytes.readUInt32LE(AT.magic) !== MAGIC) throw damaged(ref, 'it is not an element file');
   if (!isSealed(bytes, 0, PREFIX_BYTES)) throw damaged(ref, 'its header fails its checksum');
   const version = bytes.readUInt16LE(AT.version);
-  if (version !== FORMAT_VERSION || bytes.readUInt16LE(AT.flags) > ENCODED) {
+  if (version === 0) throw damaged(ref, 'its header is malformed');
+  if (version > FORMAT_VERSION || bytes.readUInt16LE(AT.flags) > ENCODED) {
     const path = elementPath(ref.store.folder, ref.slot);
     const message = `Element ${ref.slot} is in a newer format (version ${version}): ${printable(path)}. Upgrade serialized-element-arrays.`;
     throw failure('ERR_FORMAT_VERSION', message, { index: ref.slot, path });

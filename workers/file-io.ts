@@ -1,3 +1,4 @@
+import { canSyncFolders, isUnsupportedSync } from '../src/protocol/system-quirks.js';
 import { fileSystem } from './file-system.js';
 
 /** Runs `work` on an open file, and closes it. An error from `work` wins over one from closing. */
@@ -27,10 +28,13 @@ export function writeFully(file: number, views: Uint8Array[], position: number):
   }
 }
 
-/** Makes a folder's entries survive a power cut. Windows has no such call, and NTFS journals them. */
+/** Makes a folder's entries survive a power cut, where the system has a way to. */
 export function syncFolder(path: string): void {
-  if (process.platform !== 'win32')
-    withFile(fileSystem.open(path, 'folder'), (file) => fileSystem.sync(file));
+  try {
+    if (canSyncFolders()) withFile(fileSystem.open(path, 'folder'), (file) => fileSystem.sync(file));
+  } catch (error) {
+    if (!isUnsupportedSync(error)) throw error;
+  }
 }
 
 /** The smallest limit that a system puts on the views in one call. */

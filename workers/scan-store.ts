@@ -1,8 +1,9 @@
 import { join } from 'node:path';
-import { codeOf, failure, printable } from '../src/protocol/errors.js';
+import { codeOf } from '../src/protocol/errors.js';
 import { ELEMENT_NAME, SUBFOLDER_NAME, slotFolder, WORK_NAME } from '../src/protocol/file-names.js';
 import type { Tasks } from '../src/protocol/tasks.js';
 import { fileSystem } from './file-system.js';
+import { linkedFolder } from './work-file.js';
 
 /** No slot below 2⁵³ lies deeper. */
 const MAX_DEPTH = 5;
@@ -39,9 +40,4 @@ function removeLeftover(path: string): void {
   } catch (error) {
     if (codeOf(error) !== 'ENOENT') throw error;
   }
-}
-
-function linkedFolder(path: string): Error {
-  const message = `${printable(path)} is a link, which could lead out of the store. Put the folder itself there.`;
-  return failure('ERR_CORRUPT', message, { path });
 }

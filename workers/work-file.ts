@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { codeOf } from '../src/protocol/errors.js';
+import { codeOf, failure, printable } from '../src/protocol/errors.js';
 import { elementPath, slotFolder, subfoldersOf, workPath } from '../src/protocol/file-names.js';
 import type { FileRef } from '../src/protocol/tasks.js';
 import { syncFolder } from './file-io.js';
@@ -8,6 +8,7 @@ import { fileSystem } from './file-system.js';
 /** Opens the file in which a slot's next value is put together. */
 export function openWorkFile(ref: FileRef, create: boolean): number {
   const path = pathOf(ref, 'tmp');
+  if (create) assertNoLinks(ref);
   try {
     return fileSystem.open(path, create ? 'create' : 'resume');
   } catch (error) {
@@ -51,6 +52,7 @@ export function commitWorkFile(ref: FileRef): void {
 
 /** Removes a slot's element file. If that fails, the file is still in place. */
 export function removeElement(ref: FileRef): void {
+  assertNoLinks(ref);
   const path = elementPath(ref.store.folder, ref.slot);
   if (ref.store.safety !== 'synced') unless('ENOENT', () => fileSystem.remove(path));
   else if (unless('ENOENT', () => fileSystem.rename(path, pathOf(ref, 'old')))) {
@@ -60,11 +62,25 @@ export function removeElement(ref: FileRef): void {
 
 /** Cleans up after a write that was cut off. Returns the size of the slot's file, or -1 if it has none. */
 export function recoverElement(ref: FileRef): number {
+  assertNoLinks(ref);
   const path = elementPath(ref.store.folder, ref.slot);
   if (!fileSystem.probe(path)) unless('ENOENT', () => fileSystem.rename(pathOf(ref, 'old'), path));
   discard(pathOf(ref, 'old'));
   discard(pathOf(ref, 'tmp'));
   return fileSystem.probe(path)?.size ?? -1;
+}
+
+/** The error for a link in a subfolder's place. */
+export function linkedFolder(path: string): Error {
+  const message = `${printable(path)} is a link, which could lead out of the store. Put the folder itself there.`;
+  return failure('ERR_CORRUPT', message, { path });
+}
+
+/** The flags that a file is opened with refuse a link only in the last place of its path. */
+function assertNoLinks(ref: FileRef): void {
+  for (const folder of foldersTo(ref).slice(1)) {
+    if (fileSystem.probe(folder)?.isSymbolicLink()) throw linkedFolder(folder);
+  }
 }
 
 /** The sync comes after the rename and may fail, so a second link to the old file allows a way back. */

@@ -18,6 +18,10 @@ export const LIMITS = {
   /** The index is a Map, and V8 holds a Map to 2²⁴ entries. */
   elements: { most: 16_000_000, of: 'elements' },
   attributeBytes: { most: MiB, of: 'bytes of JSON' },
+  /** JSON is read and written by recursion, and what one process wrote must fit every other's stack. */
+  attributeDepth: { most: 100, of: 'levels of nesting' },
+  /** The most that Node reads in one piece. */
+  logBytes: { most: 2047 * MiB, of: 'bytes' },
 } as const;
 
 /** Throws `ERR_LIMIT` if `amount` is past the limit. */

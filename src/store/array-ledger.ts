@@ -23,14 +23,16 @@ export class ArrayLedger implements Ledger {
   /** Fills the store's index from its files and its log. */
   async load(files: Map<number, number>): Promise<void> {
     const { index, folder, manifest } = this.#store;
-    const listed = await this.#readListed().catch((error: unknown) => {
+    const { runs, removed } = await this.#readListed().catch((error: unknown) => {
       if (codeOf(error) !== 'ERR_CORRUPT') throw error;
       const consequence =
         'The array opens without it, but an element whose file is lost now looks unassigned.';
       if (!manifest.temporary) warn('INDEX_LOG_DAMAGED', `${messageOf(error)} ${consequence}`);
-      return [];
+      return { runs: [], removed: new Set() };
     });
-    for (const slot of listed) index.record(slot, 0);
+    for (let n = 0; n < runs.length; n += 2) {
+      for (let slot = runs[n]; slot < runs[n + 1]; slot++) if (!removed.has(slot)) index.record(slot, 0);
+    }
     for (const [slot, size] of files) if (slot < this.#length) index.record(slot, size);
     if (folder) await this.#snapshot();
   }
@@ -41,7 +43,7 @@ export class ArrayLedger implements Ledger {
 
   async wasRemoved(slot: number): Promise<boolean> {
     const listed = await this.#readListed().catch(() => undefined);
-    return listed ? !listed.has(slot) : this.#store.manifest.temporary;
+    return listed ? listed.removed.has(slot) || !runsHold(listed.runs, slot) : this.#store.manifest.temporary;
   }
 
   async checkpoint(): Promise<void> {
@@ -59,20 +61,13 @@ export class ArrayLedger implements Ledger {
     await this.#log.rewrite([{ assigned: this.#listed }]);
   }
 
-  async #readListed(): Promise<Set<number>> {
-    const listed = new Set<number>();
-    for (const record of await this.#log.read()) {
-      const { assigned, removed } = record as { assigned?: unknown; removed?: unknown };
-      if (typeof removed === 'number') listed.delete(removed);
-      else if (listed.size > 0 || !this.#areRuns(assigned))
-        throw damagedFile(this.#log.path, 'a record is malformed');
-      else {
-        for (let n = 0; n < assigned.length; n += 2) {
-          for (let slot = assigned[n]; slot < assigned[n + 1]; slot++) listed.add(slot);
-        }
-      }
-    }
-    return listed;
+  /** The slots of the snapshot, and those removed since. */
+  async #readListed(): Promise<{ runs: Runs; removed: Set<unknown> }> {
+    const records = (await this.#log.read()) as { assigned?: unknown; removed?: unknown }[];
+    const runs = records[0]?.assigned === undefined ? [] : records.shift()?.assigned;
+    const removed = records.map((record) => record.removed);
+    if (this.#areRuns(runs) && removed.every(Number.isInteger)) return { runs, removed: new Set(removed) };
+    throw damagedFile(this.#log.path, 'a record is malformed');
   }
 
   #areRuns(runs: unknown): runs is Runs {

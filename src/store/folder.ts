@@ -4,17 +4,20 @@ import tmp from 'tmp';
 import { codeOf, failure, printable } from '../protocol/errors.js';
 import { atExit } from './exit-hook.js';
 import { fileSystem } from './file-system.js';
+import { isBlankLog } from './index-log.js';
 import { acquireLock, relockAsKept } from './lock.js';
 import { removeTree, removeTreeNow } from './remove-tree.js';
 import { discardFile, syncFolder } from './small-files.js';
-import { isAbandoned, sweepOnce } from './sweep.js';
+import { removeIfAbandoned, sweepOnce } from './sweep.js';
 
 /** Where a new store goes. */
 export interface Site {
   parent: string;
   name: string | undefined;
   /** Whether the folder goes when it is closed, or its process ends. */
-  disposable: boolean;
+  temporary: boolean;
+  /** Whether it does so until {@link Folder.keep}. */
+  isProvisional: boolean;
   durable: boolean;
 }
 
@@ -32,7 +35,8 @@ export class Folder {
   }
 
   /** Makes and locks a folder. A named one may exist already, if it is empty. */
-  static async create({ parent, name, disposable, durable }: Site): Promise<Folder> {
+  static async create({ parent, name, temporary, isProvisional, durable }: Site): Promise<Folder> {
+    const disposable = temporary || isProvisional;
     const firstMade = await fileSystem.makeFolder(parent, { recursive: true });
     const sweep = sweepOnce(parent);
     const path =
@@ -40,13 +44,14 @@ export class Folder {
         ? tmp.dirSync({ tmpdir: parent, prefix: 'sea', mode: 0o700, keep: true }).name
         : join(parent, name);
     if (name !== undefined) await sweep;
-    const isOurs = name === undefined || (await makeNamedFolder(path, disposable));
+    const isOurs = name === undefined || (await makeNamedFolder(path, temporary));
     // Until it is locked and found empty, a named folder could be someone else's.
     const folder = new Folder(path, name === undefined);
     folder.#sweep = sweep;
     try {
       folder.#lock = await acquireLock(path, disposable);
       if (name !== undefined) await assertEmpty(path);
+      if (temporary && !isOurs) await fileSystem.makePrivate(path);
       folder.#disposable = disposable;
       if (durable) await syncParents(path, firstMade ?? path);
     } catch (error) {
@@ -72,7 +77,7 @@ export class Folder {
 
   /** Makes a disposable folder a kept one. */
   async keep(): Promise<void> {
-    this.#lock = await relockAsKept(this.path, this.#lock as string);
+    await relockAsKept(this.#lock as string);
     this.#disposable = false;
   }
 
@@ -99,7 +104,7 @@ export class Folder {
 
 /** Returns whether the folder is new. */
 async function makeNamedFolder(path: string, isPrivate: boolean): Promise<boolean> {
-  if (await isAbandoned(path)) await removeTree(path);
+  await removeIfAbandoned(path);
   try {
     await fileSystem.makeFolder(path, { mode: isPrivate ? 0o700 : 0o777 });
     return true;
@@ -114,7 +119,8 @@ async function assertEmpty(path: string): Promise<void> {
   const isFolder = (await fileSystem.probe(path)).isDirectory();
   // A writer that was killed before it described its store leaves these only.
   const leftovers = /^(lock\.[\da-f]{12}|store\.[\da-f]{12}\.tmp|index\.log)$/;
-  if (isFolder && (await fileSystem.list(path)).every(({ name }) => leftovers.test(name))) return;
+  const names = isFolder ? (await fileSystem.list(path)).map(({ name }) => name) : undefined;
+  if (names?.every((name) => leftovers.test(name)) && (await isBlankLog(path))) return;
   const message = `${printable(path)} already exists and is not an empty folder. Open it with open(), remove it, or choose another name.`;
   throw failure('EEXIST', message, { path });
 }

@@ -1,19 +1,29 @@
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { MiB } from '../protocol/limits.js';
+import { codeOf } from '../protocol/errors.js';
+import { checkLimit, KiB, LIMITS } from '../protocol/limits.js';
 import type { StoreRef } from '../protocol/plan.js';
 import { fileSystem } from './file-system.js';
 import { damagedFile, readSmallFile, replaceFile, syncFolder, withFile, writeFully } from './small-files.js';
 
 const FILE = 'index.log';
 const NEWLINE = 10;
+const RETURN = 13;
 
-/** The most that Node reads in one piece. */
-const MAX_BYTES = 2047 * MiB;
+/** Whether a folder has no log, or only the one that a store begins with. Any other may be someone's data. */
+export async function isBlankLog(folder: string): Promise<boolean> {
+  try {
+    const bytes = await readSmallFile(join(folder, FILE), KiB);
+    return !bytes || /^[\da-f]{8} \{"id":"[\da-f]{16}","snapshot":0\}\n$/.test(String(bytes));
+  } catch (error) {
+    if (codeOf(error) === 'ERR_CORRUPT') return false;
+    throw error;
+  }
+}
 
 /**
- * What a kept store knows beyond its element files: a snapshot, then the changes since. Each record is
- * one line with a checksum, so a record that a crash cut short is as if it had never been written.
+ * What a kept store knows beyond its element files: a snapshot, then the changes since. Each write adds
+ * one line with a checksum, so a write that a crash cut short is as if it had never been made.
  */
 export class IndexLog {
   readonly #store: StoreRef;
@@ -21,6 +31,8 @@ export class IndexLog {
   #length = 0;
   #needsRepair = false;
   #appended = 0;
+  /** Whether the file is an earlier writer's, and so may stand for data that is long on the device. */
+  #isInherited = false;
   #last: Promise<unknown> = Promise.resolve();
   #batch: { records: unknown[]; done: Promise<void> } | undefined;
 
@@ -33,29 +45,29 @@ export class IndexLog {
     return join(this.#store.folder, FILE);
   }
 
-  /** How many records follow the snapshot. */
+  /** How many records follow the snapshot. A failed write that could not be cut off counts as one. */
   get appended(): number {
-    return this.#appended;
+    return this.#appended + Number(this.#needsRepair);
   }
 
   /** Every record, oldest first. Throws `ERR_CORRUPT` unless the only fault is an unfinished last write. */
   async read(): Promise<unknown[]> {
-    const bytes = await readSmallFile(this.path, MAX_BYTES);
+    const bytes = await readSmallFile(this.path, LIMITS.logBytes.most);
     if (!bytes) throw damagedFile(this.path, 'it is missing');
-    const records: unknown[] = [];
-    for (let start = 0; start < bytes.length; ) {
-      const newline = bytes.indexOf(NEWLINE, start);
-      const end = newline < 0 ? bytes.length : newline;
-      const record = parseLine(bytes.subarray(start, end));
-      if (record === undefined && isUnfinished(bytes.subarray(start))) break;
-      if (record === undefined) throw damagedFile(this.path, `line ${records.length + 1} fails its checksum`);
-      records.push(record);
-      start = end + 1;
-    }
-    const head = records.shift() as { id?: unknown; snapshot?: unknown } | undefined;
+    this.#isInherited = true;
+    const [head, ...lines] = this.#parse(bytes) as [{ id?: unknown; snapshot?: unknown }?, ...unknown[]];
     if (head && head.id !== this.#store.id) throw damagedFile(this.path, 'it belongs to another store');
-    if (!(records.length >= Number(head?.snapshot))) throw damagedFile(this.path, 'it is truncated');
-    return records;
+    const count = head?.snapshot;
+    if (typeof count !== 'number' || count < 0 || count > lines.length)
+      throw damagedFile(this.path, 'it is truncated');
+    const changes = lines.splice(count);
+    const records = lines.concat(changes.flat());
+    if (
+      changes.every(Array.isArray) &&
+      records.every((record) => typeof record === 'object' && record !== null)
+    )
+      return records;
+    throw damagedFile(this.path, 'a record is malformed');
   }
 
   /** Replaces the whole log with a snapshot. A writer does this before it appends. */
@@ -63,7 +75,9 @@ export class IndexLog {
     this.#batch = undefined;
     return this.#inTurn(async () => {
       const bytes = formatLines([{ id: this.#store.id, snapshot: records.length }, ...records]);
-      await replaceFile(this.path, bytes, this.#isSynced);
+      checkLimit('logBytes', bytes.length, 'The index log');
+      // Unsynced, the new file could be empty after a power cut, and every old key would be lost with it.
+      await replaceFile(this.path, bytes, this.#isSynced || this.#isInherited);
       this.#length = bytes.length;
       this.#appended = 0;
       // Until the folder is synced, a power cut could bring the old file back and lose what is appended.
@@ -91,6 +105,26 @@ export class IndexLog {
     return this.#store.safety === 'synced';
   }
 
+  /** It allows what an editor or a version control system may add: a byte-order mark, CRs and blank lines. */
+  #parse(bytes: Buffer): unknown[] {
+    const lines: unknown[] = [];
+    for (
+      let start = bytes.toString('utf8', 0, 3) === '\ufeff' ? 3 : 0, number = 1;
+      start < bytes.length;
+      number++
+    ) {
+      const newline = bytes.indexOf(NEWLINE, start);
+      const end = newline < 0 ? bytes.length : newline;
+      const text = bytes.subarray(start, bytes[end - 1] === RETURN ? end - 1 : end);
+      const line = parseLine(text);
+      if (line !== undefined) lines.push(line);
+      else if (isUnfinished(bytes.subarray(start))) break;
+      else if (text.length > 0) throw damagedFile(this.path, `line ${number} fails its checksum`);
+      start = end + 1;
+    }
+    return lines;
+  }
+
   #inTurn(work: () => Promise<void>): Promise<void> {
     const done = this.#last.then(work);
     this.#last = done.catch(() => {});
@@ -98,7 +132,8 @@ export class IndexLog {
   }
 
   async #write(records: unknown[]): Promise<void> {
-    const bytes = formatLines(records);
+    const bytes = formatLines([records]);
+    checkLimit('logBytes', this.#length + bytes.length, 'The index log');
     if (this.#needsRepair) await this.#repair();
     try {
       await withFile(this.path, 'resume', async (file) => {
@@ -135,16 +170,16 @@ function formatLines(records: unknown[]): Buffer {
 }
 
 function parseLine(line: Buffer): unknown {
-  const text = line.toString('utf8', 9).replace(/\r$/, '');
-  if (line.toString('latin1', 0, 9) !== `${checksumOf(text)} `) return undefined;
+  const text = line.subarray(9);
+  if (text.length === 0 || line.toString('latin1', 0, 9) !== `${checksumOf(text)} `) return undefined;
   try {
-    return JSON.parse(text) ?? undefined;
+    return JSON.parse(String(text)) ?? undefined;
   } catch {
     return undefined;
   }
 }
 
-function checksumOf(text: string): string {
+function checksumOf(text: string | Buffer): string {
   return crc32(text).toString(16).padStart(8, '0');
 }
 

@@ -10,7 +10,14 @@ import { moduleUrl } from '../protocol/load-module.js';
 import type { StoreRef } from '../protocol/plan.js';
 import { Folder } from './folder.js';
 import { IndexLog } from './index-log.js';
-import { type Contents, checkAttributes, type Manifest, readManifest, writeManifest } from './manifest.js';
+import {
+  type Contents,
+  checkAttributes,
+  type Manifest,
+  readManifest,
+  syncManifest,
+  writeManifest,
+} from './manifest.js';
 import { absolutePath, checkName, checkOptions, type OpenOptions, type StoreOptions } from './options.js';
 import { newToken, syncFolder } from './small-files.js';
 import { Store } from './store.js';
@@ -59,7 +66,7 @@ export async function createStore<T>(
     attributes,
   };
 
-  const folder = await Folder.create({ parent, name, durable, disposable: cleanup || isProvisional });
+  const folder = await Folder.create({ parent, name, durable, temporary: cleanup, isProvisional });
   const store = new Store({ ref: refOf(folder.path, manifest), manifest, engine, codec, folder });
   try {
     const log = cleanup ? undefined : new IndexLog(store.ref);
@@ -101,6 +108,10 @@ export async function openStore<T>(
         `${printable(path)} holds ${what}. Use SerializedElement${name}.open().`,
       );
     }
+    if (manifest.temporary && manifest.kind === 'dict') {
+      const message = `${printable(path)} is a temporary dictionary, whose keys were never stored. To reopen one, make it with a name or with cleanup: false.`;
+      throw failure('ERR_INVALID_ARGUMENT', message);
+    }
     const given = ownCodec(options);
     if (manifest.codec === 'all' && !given) {
       const message = `${printable(path)} was written through a codec. Pass the same module as the codec option.`;
@@ -118,6 +129,7 @@ export async function openStore<T>(
       return new Map(Array.from(slots, (slot, n) => [slot, sizes[n]]));
     };
     try {
+      if (folder && options.durable && !manifest.durable) await syncManifest(path);
       return await load(store, new IndexLog(ref), scan);
     } catch (error) {
       store.ledger = undefined;

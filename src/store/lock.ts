@@ -3,14 +3,23 @@ import { setTimeout } from 'node:timers/promises';
 import { codeOf, failure, printable, show } from '../protocol/errors.js';
 import { KiB } from '../protocol/limits.js';
 import { fileSystem } from './file-system.js';
-import { hasEnded, isLocal, type Owner, thisProcess } from './owner.js';
-import { discardFile, newToken, readSmallFile, withFile, writeFully } from './small-files.js';
+import { hasEnded, type Owner, thisProcess } from './owner.js';
+import { condemnedFrom } from './remove-tree.js';
+import {
+  damagedFile,
+  discardFile,
+  newToken,
+  readSmallFile,
+  replaceFile,
+  withFile,
+  writeFully,
+} from './small-files.js';
 
 const LOCK_NAME = /^lock\.[\da-f]{12}$/;
 
 /** Two writers that arrive together both step back, so each tries again after a random pause. */
-const ATTEMPTS = 5;
-const PAUSE_MS = 20;
+const ATTEMPTS = 6;
+const PAUSE_MS = 15;
 
 /** What a lock file holds. */
 export interface Claim extends Owner {
@@ -41,8 +50,9 @@ export async function acquireLock(folder: string, disposable: boolean): Promise<
     try {
       const others = (await findLocks(folder)).filter((lock) => lock.path !== path);
       rival = others.find(({ claim }) => claim && isInForce(claim, folder, inode));
-      if (!rival) {
-        for (const { path: stale, claim } of others) if (claim) await discardFile(stale);
+      // A writer that has come and gone may have removed this file while it was still empty.
+      if (!rival && (await readClaim(path))) {
+        for (const stale of others) await discardFile(stale.path);
         return path;
       }
     } catch (error) {
@@ -50,17 +60,16 @@ export async function acquireLock(folder: string, disposable: boolean): Promise<
       throw error;
     }
     await discardFile(path);
-    if (attempt === ATTEMPTS) throw locked(folder, rival.path, rival.claim as Claim);
-    await setTimeout(Math.random() * PAUSE_MS);
+    if (attempt === ATTEMPTS) throw rival?.claim ? locked(folder, rival.path, rival.claim) : lostLock(path);
+    await setTimeout(Math.random() * PAUSE_MS * attempt);
   }
 }
 
-/** Replaces the lock on a disposable folder with one that keeps it, and returns the new lock's path. */
-export async function relockAsKept(folder: string, lock: string): Promise<string> {
-  const claim = (await readClaim(lock)) as Claim;
-  const path = await writeLock({ ...claim, folder, disposable: false });
-  await discardFile(lock);
-  return path;
+/** Rewrites the lock on a disposable folder so that it keeps the folder. */
+export async function relockAsKept(lock: string): Promise<void> {
+  const claim = await readClaim(lock);
+  if (!claim) throw lostLock(lock);
+  await replaceFile(lock, Buffer.from(JSON.stringify({ ...claim, disposable: false })), false);
 }
 
 /** The lock files in a folder. */
@@ -75,8 +84,8 @@ export async function findLocks(folder: string): Promise<FoundLock[]> {
 
 /** Whether a claim says that this very folder, not a copy or a renamed one, was left behind by a dead owner. */
 export function marksAbandoned(claim: Claim | undefined, folder: string, inode: string): boolean {
-  if (claim?.disposable !== true || claim.inode !== inode) return false;
-  return basename(claim.folder) === basename(folder) && hasEnded(claim);
+  if (claim?.disposable !== true || claim.inode !== inode || claim.user !== thisProcess().user) return false;
+  return basename(condemnedFrom(claim.folder)) === basename(condemnedFrom(folder)) && hasEnded(claim);
 }
 
 async function writeLock(claim: Claim): Promise<string> {
@@ -85,6 +94,9 @@ async function writeLock(claim: Claim): Promise<string> {
     await withFile(path, 'create', (file) => writeFully(file, Buffer.from(JSON.stringify(claim)), 0));
   } catch (error) {
     await discardFile(path);
+    if (error instanceof Error && ['EACCES', 'EROFS', 'ENOSPC'].includes(String(codeOf(error)))) {
+      error.message += '. A writer needs a lock file there; open() with readOnly: true needs none.';
+    }
     throw error;
   }
   return path;
@@ -104,12 +116,16 @@ async function readClaim(path: string): Promise<Claim | undefined> {
 }
 
 function isInForce(claim: Claim, folder: string, inode: string): boolean {
-  // Some network file systems number inodes differently on each host, so there the path must differ too.
-  const isCopy = claim.inode !== inode && (isLocal(claim) || claim.folder !== folder);
+  // Inode numbers alone can't tell: overlay, FAT and some network file systems do not keep them.
+  const isCopy = claim.inode !== inode && claim.folder !== folder;
   return !isCopy && !hasEnded(claim);
 }
 
+function lostLock(path: string): Error {
+  return damagedFile(path, 'it does not hold what was just written to it');
+}
+
 function locked(folder: string, path: string, { pid, host }: Claim): Error {
-  const message = `${printable(folder)} is open for writing in process ${pid} on ${show(host)}. Close it there, or open it with readOnly: true. If that process ran on another host or in another container and has ended, delete ${printable(path)}.`;
+  const message = `${printable(folder)} is open for writing in process ${pid} on ${show(host)}. Close it there, or open it with readOnly: true. If you know that it has ended (on another host or in another container, this can't be seen), delete ${printable(path)}.`;
   return failure('ERR_LOCKED', message, { pid, host, path });
 }

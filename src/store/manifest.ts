@@ -1,11 +1,12 @@
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { FORMAT_VERSION } from '../protocol/body-layout.js';
 import { className } from '../protocol/check-value.js';
-import { failure, invalid, messageOf, printable, show } from '../protocol/errors.js';
+import { codeOf, failure, invalid, messageOf, printable, show } from '../protocol/errors.js';
 import { checkLimit, LIMITS } from '../protocol/limits.js';
 import { checkShape, lengthOf, type Shape } from '../protocol/shape.js';
-import { damagedFile, readSmallFile, replaceFile } from './small-files.js';
+import { fileSystem } from './file-system.js';
+import { damagedFile, readSmallFile, replaceFile, syncFolder, withFile } from './small-files.js';
 
 const FILE = 'store.json';
 const FORMAT = 'serialized-element-arrays';
@@ -33,12 +34,19 @@ export function checkAttributes(attributes: unknown = {}): Attributes {
     throw invalid('attributes', 'a plain object', attributes);
   }
   let text: string;
+  const depths = new Map<unknown, number>();
   try {
     text = JSON.stringify(attributes, function (this: Record<string, unknown>, key) {
+      const depth = (depths.get(this) ?? 0) + 1;
+      if (typeof this[key] === 'object') {
+        checkLimit('attributeDepth', depth, 'attributes');
+        depths.set(this[key], depth);
+      }
       if (isJson(this[key])) return this[key];
       throw new TypeError(`${show(key)} holds ${show(this[key])}`);
     });
   } catch (cause) {
+    if (codeOf(cause) === 'ERR_LIMIT') throw cause;
     const message = `Attributes must be JSON, but ${messageOf(cause)}. Store such a value as an element.`;
     throw failure('ERR_UNSUPPORTED_VALUE', message);
   }
@@ -58,6 +66,12 @@ export async function writeManifest(folder: string, manifest: Manifest): Promise
     ([name, value]) => `  "${name}": ${JSON.stringify(value)}`,
   );
   await replaceFile(join(folder, FILE), Buffer.from(`{\n${lines.join(',\n')}\n}\n`), manifest.durable);
+}
+
+/** Makes a store that was not made durable safe from a power cut itself, as durable writes to it need. */
+export async function syncManifest(folder: string): Promise<void> {
+  await withFile(join(folder, FILE), 'resume', (file) => fileSystem.sync(file));
+  await syncFolder(dirname(folder));
 }
 
 /** Reads and checks store.json. */

@@ -8,6 +8,16 @@ import { newToken } from './small-files.js';
 /** Enough to keep libuv's threads busy. `fs.rm` starts every removal at once, which stalls the event loop. */
 const PARALLEL_REMOVALS = 8;
 
+/** A name for a folder that is about to be removed. A sweep still knows it, should the removal be cut off. */
+export function condemnedName(folder: string): string {
+  return `${folder}.${newToken()}.old`;
+}
+
+/** The path that a folder had before it was given any {@link condemnedName}. */
+export function condemnedFrom(folder: string): string {
+  return folder.replace(/(\.[\da-f]{12}\.old){1,8}$/, '');
+}
+
 /** Removes a folder and all in it, without following links. A lock goes last: it marks what may be swept. */
 export async function removeTree(folder: string): Promise<void> {
   try {
@@ -20,7 +30,7 @@ export async function removeTree(folder: string): Promise<void> {
 
 /** The same, for a process that is exiting while its workers may still be writing. */
 export function removeTreeNow(folder: string): void {
-  let target = `${folder}.${newToken()}`;
+  let target = condemnedName(folder);
   try {
     // From here on, a worker can't create a file: the path that it knows is gone.
     renameSync(folder, target);

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, failure, printable } from '../protocol/errors.js';
+import { canSyncFolders, isUnsupportedSync } from '../protocol/system-quirks.js';
 import { fileSystem } from './file-system.js';
 
 /** Twelve random hexadecimal digits, to make a file's name unique. */
@@ -79,7 +80,10 @@ export async function discardFile(path: string): Promise<void> {
     .catch(() => {});
 }
 
-/** Makes a folder's entries survive a power cut. Windows has no such call, and NTFS journals them. */
+/** Makes a folder's entries survive a power cut, where the system has a way to. */
 export async function syncFolder(path: string): Promise<void> {
-  if (process.platform !== 'win32') await withFile(path, 'folder', (file) => fileSystem.sync(file));
+  if (!canSyncFolders()) return;
+  await withFile(path, 'folder', (file) => fileSystem.sync(file)).catch((error: unknown) => {
+    if (!isUnsupportedSync(error)) throw error;
+  });
 }

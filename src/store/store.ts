@@ -207,7 +207,8 @@ export class Store {
             ));
         this.recordWrite(slot, size);
       } catch (error) {
-        if (borrowed.length > 0 || codeOf(error) === 'ERR_WORKER_DIED') await this.recover(slot);
+        // A write that was dropped from the queue has touched nothing.
+        if (borrowed.length > 0 || error !== control.signal?.reason) await this.recover(slot);
         throw error;
       }
     };
