@@ -31,6 +31,7 @@ export function workFileSize(ref: FileRef): number {
 
 /** Makes the work file the slot's element file. If that fails, the old one is still in place. */
 export function commitWorkFile(ref: FileRef): void {
+  if (ref.vacant) return;
   const work = pathOf(ref, 'tmp');
   const path = elementPath(ref.store.folder, ref.slot);
   const { safety } = ref.store;
@@ -63,6 +64,10 @@ export function removeElement(ref: FileRef): void {
 /** Cleans up after a write that was cut off. Returns the size of the slot's file, or -1 if it has none. */
 export function recoverElement(ref: FileRef): number {
   assertNoLinks(ref);
+  if (ref.vacant) {
+    abandonWorkFile(ref);
+    return -1;
+  }
   const path = elementPath(ref.store.folder, ref.slot);
   if (!fileSystem.probe(path)) unless('ENOENT', () => fileSystem.rename(pathOf(ref, 'old'), path));
   discard(pathOf(ref, 'old'));
@@ -141,8 +146,9 @@ function unless(code: string, call: () => void): boolean {
   }
 }
 
-function pathOf({ store, slot }: FileRef, ending: 'tmp' | 'old'): string {
-  return workPath(store.folder, slot, store.token, ending);
+/** A vacant slot has no value to protect, so its work file is the element file itself. */
+function pathOf({ store, slot, vacant }: FileRef, ending: 'tmp' | 'old'): string {
+  return vacant ? elementPath(store.folder, slot) : workPath(store.folder, slot, store.token, ending);
 }
 
 /** The store's folder, and each subfolder on the way to a slot. */

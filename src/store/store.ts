@@ -3,9 +3,10 @@ import type { Engine } from '../pool/engine.js';
 import { Lifetime } from '../pool/lifetime.js';
 import type { WriteControl } from '../pool/stager.js';
 import { type Codec, decodeValue, encodeValue } from '../protocol/codec.js';
-import { codeOf, failure, naming, printable, unassigned } from '../protocol/errors.js';
+import { codeOf, failure, messageOf, naming, printable, unassigned } from '../protocol/errors.js';
+import { elementPath } from '../protocol/file-names.js';
 import { checkLimit } from '../protocol/limits.js';
-import { packedBytes } from '../protocol/packed.js';
+import { type Packed, packedBytes } from '../protocol/packed.js';
 import type { StoreRef } from '../protocol/plan.js';
 import { Cache } from './cache.js';
 import type { Folder } from './folder.js';
@@ -143,9 +144,16 @@ export class Store {
     this.recent.note(slot);
   }
 
+  /** Whether a slot's next file may be written in place: it has none, and need not survive a crash. */
+  isVacant(slot: number): boolean {
+    return this.ref.safety === 'loose' && !this.index.has(slot, true);
+  }
+
   /** Cleans up after a write that was cut off, and makes the index match the disk. It never rejects. */
-  async recover(slot: number): Promise<void> {
-    const size = await this.engine.files.run({ action: 'recover', store: this.ref, slot }).catch(() => -1);
+  async recover(slot: number, vacant = false): Promise<void> {
+    const size = await this.engine.files
+      .run({ action: 'recover', store: this.ref, slot, vacant })
+      .catch(() => -1);
     // A file that is gone stays in the index, so that it reads as damage and not as a hole.
     if (size >= 0) this.index.record(slot, size);
     this.invalidate(slot);
@@ -184,10 +192,26 @@ export class Store {
       const { packed, size } = await files.run(job, this.index.sizeOf(slot), signal);
       stats.reads++;
       stats.bytesRead += size;
-      return decodeValue(packed, this.codec);
+      return this.#decode(slot, packed);
     } catch (error) {
       if (this.folder || !isMissingFile(error) || !(await this.ledger?.wasRemoved?.(slot))) throw error;
       throw unassigned(slot);
+    }
+  }
+
+  /** A file can pass its checksums and still hold what this version of Node can't rebuild. */
+  #decode(slot: number, packed: Packed): unknown {
+    try {
+      return decodeValue(packed, this.codec);
+    } catch (cause) {
+      const code = codeOf(cause);
+      if (code !== 'ERR_FORMAT_VERSION' && code !== 'ERR_UNSUPPORTED_VALUE') throw cause;
+      const path = elementPath(this.ref.folder, slot);
+      throw failure(code, `Element ${slot} (${printable(path)}): ${messageOf(cause)}`, {
+        index: slot,
+        path,
+        cause,
+      });
     }
   }
 
@@ -196,19 +220,19 @@ export class Store {
     return async () => {
       const { files, stager } = this.engine;
       const { packed, borrowed } = value;
-      const file = { store: this.ref, slot };
+      const file = { store: this.ref, slot, vacant: this.isVacant(slot) };
       try {
         const size = await (borrowed.length > 0
           ? stager.write(file, value, control)
           : files.run(
-              { action: 'write', store: this.ref, slot, packed },
+              { action: 'write', store: this.ref, slot, vacant: file.vacant, packed },
               packedBytes(packed),
               control.signal,
             ));
         this.recordWrite(slot, size);
       } catch (error) {
         // A write that was dropped from the queue has touched nothing.
-        if (borrowed.length > 0 || error !== control.signal?.reason) await this.recover(slot);
+        if (borrowed.length > 0 || error !== control.signal?.reason) await this.recover(slot, file.vacant);
         throw error;
       }
     };
