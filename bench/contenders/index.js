@@ -1,3 +1,5 @@
+import { MiB } from '../workload/elements.js';
+
 /**
  * What a JavaScript contender's `open(folder, settings)` gives: an empty store of `count` elements.
  * A contender may leave out what its jobs never call.
@@ -19,8 +21,8 @@
  * @property {string} usage How it is driven.
  * @property {string} checksum
  * @property {string} atomic Whether a killed write leaves the old value whole.
- * @property {boolean} [slow] Gets half the large elements. It pays for fresh memory on each one, so its rate
- *   hardly depends on the count, and at full size it would take most of the benchmark's time.
+ * @property {number} [maxBytes] The most data in one of its runs. Its rate hardly depends on the count,
+ *   and at full size it would take most of the benchmark's time.
  * @property {string} [npm] Its package in bench/package.json.
  * @property {string[]} [python] The modules it needs. It is then `<name>_map.py`, not `<name>.js`.
  */
@@ -28,23 +30,29 @@
 /** @type {Record<string, Contender>} */
 export const contenders = {
   ours: { usage: 'defaults, apart from the thread count', checksum: 'CRC-32', atomic: 'yes' },
-  plain: { slow: true, usage: '`v8.serialize` and synchronous file calls', checksum: 'no', atomic: 'no' },
+  plain: {
+    maxBytes: 128 * MiB,
+    usage: '`v8.serialize` and synchronous file calls',
+    checksum: 'no',
+    atomic: 'no',
+  },
   lmdb: {
     npm: 'lmdb',
+    maxBytes: 512 * MiB,
     usage: 'binary values, `noSync`, `noMemInit`, `useWritemap`, batched puts, zero-copy `getBinaryFast`',
     checksum: 'no',
     atomic: 'yes',
   },
   zarrita: {
     npm: 'zarrita',
-    slow: true,
+    maxBytes: 128 * MiB,
     usage: 'file store, one uncompressed chunk per element, `getChunk`, 4 calls in flight',
     checksum: 'no',
     atomic: 'no',
   },
   cacache: {
     npm: 'cacache',
-    slow: true,
+    maxBytes: 128 * MiB,
     usage: 'raw bytes, SHA-256 in place of the slower default, reads by digest, 4 calls in flight',
     checksum: 'SHA-256',
     atomic: 'yes',

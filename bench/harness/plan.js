@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import { contenderOf, contenders } from '../contenders/index.js';
 import { rows } from '../jobs/index.js';
-import { KiB, MiB } from '../workload/elements.js';
+import { KiB } from '../workload/elements.js';
 
 export const usage = `Usage: npm run bench -- [words] [options]
 
@@ -16,8 +16,6 @@ export const usage = `Usage: npm run bench -- [words] [options]
 
 /** Still more than one checksum block, and more than one batch of large elements. */
 const QUICK = { bytes: 640 * KiB, count: 20 };
-/** A slow contender's run, and its warm-up, are halved from this much data. */
-const HALVE_FROM_BYTES = 256 * MiB;
 
 /** @param {string} name @param {string} text */
 function positiveInteger(name, text) {
@@ -83,8 +81,9 @@ export function settingsFor(row, entrant, { threads, quick }) {
   }
   // At least one element for each thread, so that none starts cold.
   const warmUpCount = settings.warmUpCount ?? Math.max(threads, Math.ceil(settings.count / 4));
-  const halved = contenders[contenderOf(entrant)].slow && settings.bytes * settings.count >= HALVE_FROM_BYTES;
-  const scale = (count) => Math.ceil(halved ? count / 2 : count);
+  const { maxBytes = Infinity } = contenders[contenderOf(entrant)];
+  const share = Math.min(1, maxBytes / (settings.bytes * settings.count));
+  const scale = (count) => Math.ceil(count * share);
   return {
     ...settings,
     count: scale(settings.count),

@@ -18,7 +18,7 @@ export default [
   {
     name: 'add 8 MiB',
     unit: 'ms',
-    settings: { bytes: 8 * MiB, count: 32 },
+    settings: { bytes: 8 * MiB, count: 64 },
     entrants: ['ours:built-in', 'ours:zip-kernel'],
     variants: { 'ours:built-in': { builtIn: true } },
     targets: [{ of: 'ours:built-in', against: ['ours:zip-kernel'], max: 1.2 }],

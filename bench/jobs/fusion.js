@@ -20,7 +20,7 @@ export default [
   {
     name: 'fusion 8 MiB',
     unit: 'MiB/s',
-    settings: { bytes: 8 * MiB, count: 32, copies: 4 },
+    settings: { bytes: 8 * MiB, count: 64, copies: 4 },
     entrants: ['ours:fused', 'ours:three-maps'],
     variants: { 'ours:fused': { fused: true } },
     targets: [{ of: 'ours:fused', against: ['ours:three-maps'], min: 2 }],

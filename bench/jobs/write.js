@@ -23,7 +23,7 @@ const aheadOfPeers = { against: javascriptPeers, min: 1.5 };
 export default [
   {
     name: 'write 4 KiB',
-    settings: { bytes: 4 * KiB, count: 8000 },
+    settings: { bytes: 4 * KiB, count: 20_000 },
     entrants: ['ours', 'plain', 'lmdb'],
     targets: [{ against: ['plain'], min: 1 }],
   },
@@ -34,14 +34,14 @@ export default [
   },
   {
     name: 'write 8 MiB',
-    settings: { bytes: 8 * MiB, count: 32 },
+    settings: { bytes: 8 * MiB, count: 128 },
     entrants,
     targets: [aheadOfPeers],
     charted: true,
   },
   {
     name: 'write 64 MiB',
-    settings: { bytes: 64 * MiB, count: 4 },
+    settings: { bytes: 64 * MiB, count: 16 },
     entrants,
     targets: [aheadOfPeers, { against: ['plain'], min: 4 }],
     charted: true,

@@ -3,7 +3,7 @@ import { fill } from './elements.js';
 
 /** Writes `2x + 1` to `target`, which may be `source`. @param {Float64Array} source @param {Float64Array} target */
 export function affineInto(source, target) {
-  for (let j = 0; j < source.length; j++) target[j] = 2 * source[j] + 1;
+  for (let j = 0, n = source.length; j < n; j++) target[j] = 2 * source[j] + 1;
   return target;
 }
 
@@ -14,7 +14,7 @@ export function affine(data) {
 
 /** Adds `b` to `a` in place. @param {Float64Array} a @param {Float64Array} b */
 export function accumulate(a, b) {
-  for (let j = 0; j < a.length; j++) a[j] += b[j];
+  for (let j = 0, n = a.length; j < n; j++) a[j] += b[j];
   return a;
 }
 
@@ -27,7 +27,7 @@ export function addPair([a, b]) {
 export function total(data) {
   let [a, b, c, d] = [0, 0, 0, 0];
   let j = 0;
-  for (; j + 3 < data.length; j += 4) {
+  for (const last = data.length - 3; j < last; j += 4) {
     a += data[j];
     b += data[j + 1];
     c += data[j + 2];
@@ -39,7 +39,7 @@ export function total(data) {
 
 /** Enough dependent square roots for each number that I/O is under 5% of a map. @param {Float64Array} data */
 export function iterateRoots(data) {
-  for (let j = 0; j < data.length; j++) {
+  for (let j = 0, n = data.length; j < n; j++) {
     let x = data[j];
     for (let step = 0; step < 48; step++) x = Math.sqrt(x + data[j]);
     data[j] = x;
