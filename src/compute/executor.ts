@@ -1,4 +1,5 @@
 import type { Engine } from '../pool/engine.js';
+import type { Lifetime } from '../pool/lifetime.js';
 import type { Packed } from '../protocol/packed.js';
 import type { Plan } from '../protocol/plan.js';
 import type { Computed, HostRequest, Item, Partials } from '../protocol/tasks.js';
@@ -7,6 +8,11 @@ import type { Computed, HostRequest, Item, Partials } from '../protocol/tasks.js
 export interface Executor {
   /** Waits for pending calls, then lets go of its connections. */
   close(): Promise<void>;
+  /**
+   * Counts the calls that `close()` waits for.
+   * @internal
+   */
+  readonly lifetime: Lifetime;
   /**
    * Starts one computation.
    * @internal
