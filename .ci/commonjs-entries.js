@@ -1,30 +1,31 @@
-// Node loads the package's ES modules for `require` too, through the `module-sync` condition. A loader
-// that knows only CommonJS, such as Jest's, takes the `require` condition and gets one of these files,
-// which hands the job back to Node. So a process only ever holds one copy of the library.
+// The files behind the `require` conditions. Node can require an ES module, but some loaders that stand in
+// for it can't, such as Jest's. These files hand the job back to Node, so no second build is needed and
+// a process holds one copy of the library.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, posix } from 'node:path';
+import { basename } from 'node:path';
 
-const entry = (specifier) => `'use strict';
-// For loaders that know only CommonJS, such as Jest's: Node's own loader loads the ES module.
+const entry = (name, module) => `'use strict';
+// Loads the ES module with Node's own loader, whichever loader is running this file.
 const host = require('node:vm').runInThisContext('process');
 if (!host.features.require_module) {
-  throw new Error("require('${specifier}') needs Node 20.19, 22.12 or later, without --no-experimental-require-module. Or use import.");
+  throw new Error("require('${name}') needs Node 20.19, 22.12 or later, without --no-experimental-require-module. Or use import.");
 }
-module.exports = host.getBuiltinModule('node:module').createRequire(__filename)('${specifier}');
+const { createRequire } = host.getBuiltinModule('node:module');
+// By name, because in a bundle this file is no longer beside the module.
+const manifest = createRequire(__filename).resolve('${name}/package.json');
+module.exports = createRequire(manifest)('${module}');
 `;
 
-const declaration = (
-  module,
-) => `// @ts-ignore: "module": "node16" does not know that an ES module can be required.
-export * from './${module}';
+const declaration = (module) => `// @ts-ignore: "module": "node16" does not know that an ES module can be required.
+export * from './${basename(module)}';
 `;
 
 /** Writes the target of each `require` condition in package.json, and its declarations. */
 export function writeCommonJsEntries() {
   const { name, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-  for (const [subpath, targets] of Object.entries(exports)) {
+  for (const targets of Object.values(exports)) {
     if (!targets.require || !existsSync(targets.default)) continue;
-    writeFileSync(targets.require, entry(posix.join(name, subpath)));
-    writeFileSync(targets.require.replace(/\.cjs$/, '.d.cts'), declaration(basename(targets.default)));
+    writeFileSync(targets.require, entry(name, targets.default));
+    writeFileSync(targets.require.replace(/\.cjs$/, '.d.cts'), declaration(targets.default));
   }
 }

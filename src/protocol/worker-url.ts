@@ -1,3 +1,6 @@
+// Every entry point imports this module, so this gives the declarations the types of Node.
+/// <reference types="node" preserve="true" />
+
 declare const __webpack_require__: unknown;
 
 // The workers, ours and piscina's, are files of their own, which a bundler leaves behind. Each entry point

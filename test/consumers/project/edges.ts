@@ -1,0 +1,2 @@
+export type { BullMQExecutor } from 'serialized-element-arrays/bullmq';
+export type { exportNpy, importNpy } from 'serialized-element-arrays/npy';

@@ -1,0 +1,1 @@
+module.exports = { square: (tile) => tile.map((x) => x * x) };
