@@ -7,6 +7,9 @@ import { withFile, writeFully } from './file-io.js';
 import { fileSystem } from './file-system.js';
 import { abandonWorkFile, openWorkFile } from './work-file.js';
 
+/** Longer writes let Linux cache a file in larger pieces, which are then quicker to write and to read. */
+const BLOCKS_PER_WRITE = 4;
+
 /** Writes a whole value to the slot's work file, and returns the file's size. */
 export function writeElement(ref: FileRef, { types, parts, encoded }: Packed): number {
   return writeBlocks(ref, { types, encoded, lengths: parts.map((part) => part.length) }, parts, [], true);
@@ -31,16 +34,21 @@ export function writeBlocks(
   const bodyBytes = bodyLength(description.lengths);
   try {
     withFile(openWorkFile(ref, checksums.length === 0), (file) => {
-      // A body of one block goes out in the same call as its header.
-      let held: Uint8Array[] = [];
+      let position = bodyStart + checksums.length * BLOCK_BYTES;
+      let held: Uint8Array[][] = [];
       for (const views of bodyRuns(parts, BLOCK_BYTES)) {
-        const position = bodyStart + checksums.length * BLOCK_BYTES;
         checksums.push(checksum(views));
-        if (bodyBytes <= BLOCK_BYTES) held = views;
-        else writeFully(file, views, position);
+        if (held.push(views) < BLOCKS_PER_WRITE) continue;
+        writeFully(file, held.flat(), position);
+        position += BLOCKS_PER_WRITE * BLOCK_BYTES;
+        held = [];
       }
+      // A small body goes out in the same call as its header.
+      const joinsHeader = last && position === bodyStart;
+      if (!joinsHeader) writeFully(file, held.flat(), position);
       if (!last) return;
-      writeFully(file, [formatHeader(ref, description, checksums), ...held], 0);
+      const header = formatHeader(ref, description, checksums);
+      writeFully(file, joinsHeader ? [header, ...held.flat()] : [header], 0);
       if (ref.store.safety === 'synced') fileSystem.sync(file);
     });
   } catch (error) {
