@@ -9,8 +9,11 @@ import type { Dispatcher } from './dispatcher.js';
 import { Semaphore } from './semaphore.js';
 import { TASKS_PER_THREAD } from './thread.js';
 
-/** The most that the main thread copies in one go: well under a millisecond's work. */
+/** What one task writes: enough to hide the round trip, and little enough to stay in the CPU's cache. */
 const SLICE_BYTES = 4 * MiB;
+
+/** Copying a slice into memory that was never touched is slow, so the event loop gets a turn this often. */
+const TURN_MS = 1;
 
 /** What a write may ask for. */
 export interface WriteControl {
@@ -83,9 +86,16 @@ export class Stager {
         length,
       );
       let position = 0;
+      let turnAt = performance.now() + TURN_MS;
       for (const view of views) {
-        bytes.set(view, position);
-        position += view.length;
+        for (let start = 0, { length: end } = view; start < end; start += BLOCK_BYTES) {
+          const piece = view.subarray(start, start + BLOCK_BYTES);
+          bytes.set(piece, position);
+          position += piece.length;
+          if (performance.now() < turnAt || position === length) continue;
+          await setImmediate();
+          turnAt = performance.now() + TURN_MS;
+        }
       }
       check();
       return bytes;
