@@ -7,6 +7,7 @@ import { checkLimit } from '../protocol/limits.js';
 import { type Index, linearIndex, type Shape } from '../protocol/shape.js';
 import { type Elements, engineFor } from '../store/elements.js';
 import { checkOptions } from '../store/options.js';
+import { isElementArray } from './internals.js';
 import type { SetOptions } from './options.js';
 
 /** A source of values, whose length may be unknown. */
@@ -59,7 +60,7 @@ export function readMany<K>(
   );
 }
 
-/** Writes values at consecutive indices. */
+/** Writes values at consecutive indices. A hole in an array of either kind is stepped over. */
 export function writeRange(
   elements: Elements,
   start: number,
@@ -67,6 +68,10 @@ export function writeRange(
   options: WriteManyOptions,
 ): Promise<void> {
   checkRange(start, start, elements.length);
+  if (isElementArray(values)) {
+    checkRange(start, start + values.length, elements.length);
+    return writeStream(elements, values.entries(), ([n, value]) => [start + n, value], options);
+  }
   if (!Array.isArray(values) && !ArrayBuffer.isView(values)) {
     let index = start;
     return writeStream(
@@ -101,7 +106,7 @@ export function writeEntries(
 }
 
 /** Checks every value, then starts every write. */
-function writeMany(elements: Elements, entries: Entry[], options: WriteManyOptions): Promise<void> {
+export function writeMany(elements: Elements, entries: Entry[], options: WriteManyOptions): Promise<void> {
   checkOptions(options);
   const { transfer, signal } = options;
   return Meter.over(options, entries.length, async (meter) => {

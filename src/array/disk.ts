@@ -1,10 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
 import { Lifetime } from '../pool/lifetime.js';
+import { engineOf } from '../pool/worker-pool.js';
 import { collectGarbage } from '../protocol/collect-garbage.js';
 import { invalid } from '../protocol/errors.js';
 import { lengthOf } from '../protocol/shape.js';
 import { checkOptions } from '../store/options.js';
-import { writeStream } from './batches.js';
+import { type Entry, writeMany, writeStream } from './batches.js';
 import { computeArray, createArray } from './create-array.js';
 import type { ElementArray } from './element-array.js';
 import { ELEMENTS, isElementArray } from './internals.js';
@@ -50,6 +51,9 @@ export async function disk(values: unknown, options: FactoryOptions = {}): Promi
   if (typeof values !== 'function') return store(values, options);
   const { args = [], forceGc = true, full = false } = options;
   if (!Array.isArray(args)) throw invalid('args', "the list of the factory's arguments", args);
+  for (const [name, flag] of Object.entries({ forceGc, full })) {
+    if (typeof flag !== 'boolean') throw invalid(name, 'a boolean', flag);
+  }
   // In a function of its own, so that no frame still holds the result when the collector runs.
   const array = await (async () => store(await values(...args), options))();
   if (forceGc) {
@@ -65,9 +69,11 @@ async function store(values: unknown, options: DiskOptions): Promise<SerializedE
   if (isElementArray(values)) return copy(options.shape ? values.reshape(options.shape) : values, options);
   const { entries, shape, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
   const pace = { total: shape && lengthOf(shape), mayReuse: !isList };
-  return createArray(shape, options, {}, (elements) =>
-    Lifetime.guard(elements.lifetimes, async () => {
-      await writeStream(elements, entries, (entry) => entry, options, pace);
+  return Lifetime.guard([engineOf(options.pool).lifetime], () =>
+    createArray(shape, options, {}, async (elements) => {
+      // All at once, so that a value which is refused leaves the caller with the others' buffers.
+      if (isList && options.transfer) await writeMany(elements, [...(entries as Iterable<Entry>)], options);
+      else await writeStream(elements, entries, (entry) => entry, options, pace);
       return finalShape();
     }),
   );

@@ -148,11 +148,13 @@ export class Job {
     }
   }
 
+  /** @param after The index that follows the batcher's last one in the job. */
   async *#schedule(
     batcher: Batcher,
     runner: TaskRunner,
     session: Session,
     meter: Meter,
+    after?: number,
   ): AsyncGenerator<Batch> {
     const { streams } = this.#goal;
     const { signal } = this.#stop;
@@ -168,7 +170,7 @@ export class Job {
     };
     const launch = async (): Promise<Batch> => {
       const indices = batcher.take(session.concurrency);
-      const next = batcher.upcoming;
+      const next = batcher.upcoming ?? after;
       running++;
       const run = (): Promise<Batch> => runner.run(indices, next);
       const batch = await (streams ? Lifetime.guard(this.#lifetimes, run) : run()).catch(
@@ -178,12 +180,12 @@ export class Job {
       waitingBytes += batch.returnedBytes;
       try {
         if (!streams && batch.failure) throw batch.failure.error;
-        if (!streams && !signal.aborted) meter.advance(indices.length);
+        if (!streams && !signal.aborted) meter.advance(indices.length - batch.rest.length);
       } catch (error) {
         this.#stop.abort(error ?? new Error(String(error)));
       }
       hasFailed ||= batch.failure !== undefined;
-      batcher.observe(indices.length, batch.milliseconds, batch.carriedBytes, session);
+      batcher.observe(indices.length - batch.rest.length, batch.milliseconds, batch.carriedBytes, session);
       fill();
       return batch;
     };
@@ -198,11 +200,14 @@ export class Job {
         signal.throwIfAborted();
         tasks.shift();
         waitingBytes -= batch.returnedBytes;
-        this.#watermark = batch.next ?? Infinity;
+        this.#watermark = batch.rest[0] ?? batch.next ?? Infinity;
         fill();
         if (streams) meter.advance(batch.results.length);
         yield batch;
         if (batch.failure) throw batch.failure.error;
+        if (batch.rest.length > 0) {
+          yield* this.#schedule(new Batcher(batch.rest, false), runner, session, meter, batch.next);
+        }
       }
     } finally {
       // Whatever the reason for leaving, no task may outlive the job.
@@ -212,4 +217,11 @@ export class Job {
   }
 }
 
-const EMPTY: Batch = { indices: [], results: [], milliseconds: 0, returnedBytes: 0, carriedBytes: 0 };
+const EMPTY: Batch = {
+  indices: [],
+  rest: [],
+  results: [],
+  milliseconds: 0,
+  returnedBytes: 0,
+  carriedBytes: 0,
+};

@@ -12,6 +12,8 @@ import { type Routes, readForWorker } from './routes.js';
 export interface Batch extends Pick<Computed, 'results' | 'reduced' | 'milliseconds'> {
   /** The index of each result. */
   indices: number[];
+  /** The indices that it left for other tasks, because its results were larger than foreseen. */
+  rest: number[];
   /** The first index of the task after it. */
   next?: number;
   /** Why it stopped early. The results before that are good. */
@@ -139,7 +141,8 @@ export class TaskRunner {
     if (!combine) carriedBytes += returnedBytes;
     const indices = items.map(({ index }) => index);
     const failure = error && { error: receiveError(error) };
-    return { indices, results, reduced, milliseconds, failure, returnedBytes, carriedBytes };
+    const rest = failure ? [] : indices.splice(results.length);
+    return { indices, rest, results, reduced, milliseconds, failure, returnedBytes, carriedBytes };
   }
 
   #countReads({ reads, bytesRead }: Computed): void {

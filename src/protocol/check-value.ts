@@ -14,17 +14,23 @@ const BOXES = /^(Number|String|Boolean|BigInt)$/;
  * Classes are told by name, as `instanceof` fails for values from another realm.
  *
  * @param root What to call the value in a message, such as `value` or `args`.
- * @param sharing Whether a bare SharedArrayBuffer may pass, by reference.
+ * @param sharing Whether it is for a worker and not for a file. A bare SharedArrayBuffer may then pass.
  */
 export function checkValue(value: unknown, root: string, sharing = false): Binary[] {
   const binaries: Binary[] = [];
   const seen = new Set<object>();
   const path: unknown[] = [];
+  /** V8 writes an error whose cause leads back to it, but some versions can't read it again. */
+  const openErrors = new Set<unknown>();
   let leastBytes = 0;
 
-  function refuse(what: string, advice = 'Convert it to plain data, or give the store a codec.'): never {
+  const [fate, otherWay] = sharing
+    ? ['sent to a worker', 'import it in a module and pass kernel(url)']
+    : ['stored', 'give the store a codec'];
+
+  function refuse(what: string, advice = `Convert it to plain data, or ${otherWay}.`): never {
     const where = root + path.map(pathStep).join('');
-    throw failure('ERR_UNSUPPORTED_VALUE', `${where} is ${what}, which can't be stored. ${advice}`);
+    throw failure('ERR_UNSUPPORTED_VALUE', `${where} is ${what}, which can't be ${fate}. ${advice}`);
   }
 
   function visitChild(step: unknown, child: unknown): void {
@@ -32,6 +38,14 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
     path.push(step);
     visit(child);
     path.pop();
+  }
+
+  function checkSymbolKeys(object: object): void {
+    for (const symbol of Object.getOwnPropertySymbols(object)) {
+      if (Object.prototype.propertyIsEnumerable.call(object, symbol)) {
+        refuse(`an object with the symbol key ${show(symbol)}`);
+      }
+    }
   }
 
   function visitFields(object: object): void {
@@ -48,6 +62,8 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
       seen.add(item);
       if (path.length >= LIMITS.depth.most) checkLimit('depth', path.length + 1, root);
       visitObject(item);
+    } else if (openErrors.has(item)) {
+      refuse('an error that is part of its own cause', 'Break the cycle.');
     }
   }
 
@@ -58,11 +74,7 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
       visitBinary(item, name);
       return;
     }
-    for (const symbol of Object.getOwnPropertySymbols(item)) {
-      if (name === 'Object' && Object.prototype.propertyIsEnumerable.call(item, symbol)) {
-        refuse(`an object with the symbol key ${show(symbol)}`);
-      }
-    }
+    if (/^(Object|Array|Map|Set)$/.test(name)) checkSymbolKeys(item);
     if (name === 'Object') {
       visitFields(item);
       return;
@@ -80,7 +92,7 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
     } else if (name === 'Set' && types.isSet(item)) {
       for (const child of item) visitChild({ call: `.values()[${position++}]` }, child);
     } else if (ERRORS.test(name) && types.isNativeError(item)) {
-      visitChild('cause', item.cause);
+      visitCause(item);
     } else if (BOXES.test(name) && types.isBoxedPrimitive(item)) {
       return;
     } else if (!(name === 'Date' && types.isDate(item)) && !(name === 'RegExp' && types.isRegExp(item))) {
@@ -91,10 +103,16 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
     if (extra !== undefined) refuse(`a ${name} with the added property ${show(extra)}`);
   }
 
+  function visitCause(error: Error): void {
+    openErrors.add(error);
+    visitChild('cause', error.cause);
+    openErrors.delete(error);
+  }
+
   function visitArray(array: unknown[]): void {
     // Listing the keys of a long, dense array would cost more than storing it.
     const isLongAndDense = array.length > 1024 && [1, 2, 3].every((n) => (array.length >>> 2) * n in array);
-    if (!isLongAndDense) {
+    if (!isLongAndDense || hasNamedKeys(array)) {
       visitFields(array);
       return;
     }
@@ -146,13 +164,18 @@ function hasAddedProperties(item: Binary): boolean {
   if (!types.isTypedArray(item) || item.length < 16) {
     return Object.keys(item).length > (types.isTypedArray(item) ? item.length : 0);
   }
-  // Only `inspect` can list a typed array's other keys without listing every index too.
-  const text = inspect(item, {
+  return hasNamedKeys(item);
+}
+
+/** Only `inspect` can list a long array's other keys without listing every index too. */
+function hasNamedKeys(array: object): boolean {
+  const text = inspect(array, {
     maxArrayLength: 0,
     depth: 0,
     customInspect: false,
     colors: false,
     showHidden: false,
+    sorted: false,
   });
   return !/more items\s*\]$/.test(text);
 }

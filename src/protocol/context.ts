@@ -8,7 +8,7 @@ export interface Input<T> {
   readonly ndim: number;
   /** The number of positions. */
   readonly length: number;
-  /** Whether an element is assigned. */
+  /** Whether an element is assigned. Past an edge it is false, so that a kernel can probe for neighbours. */
   has(index: Index): boolean;
   /** Reads an element. Its buffers are detached after the kernel's call, unless the result holds them. */
   get(index: Index): Promise<T>;

@@ -7,22 +7,26 @@ import { spareMemory } from './spare-memory.js';
 /** The binary data that can be reached from a value. */
 export interface Reachable {
   views: ArrayBufferView[];
+  /** Every object on the way, the views among them. */
+  objects: ReadonlySet<unknown>;
   /** Whether the value holds a function or a class instance, which may hide more. */
   mayHideMore: boolean;
 }
 
 /** Finds the binary data in any value, storable or not. A bare buffer is listed as a view of all of it. */
 export function findViews(value: unknown): Reachable {
-  const found: Reachable = { views: [], mayHideMore: false };
-  const queue = new Set<unknown>([value]);
+  const queue = new Set<unknown>();
+  const found: Reachable = { views: [], objects: queue, mayHideMore: false };
   const add = (child: unknown): void => {
-    if (typeof child === 'object' || typeof child === 'function') queue.add(child);
+    if ((typeof child === 'object' && child !== null) || typeof child === 'function') queue.add(child);
   };
+  add(value);
   for (const item of queue) {
     if (typeof item === 'function') found.mayHideMore = true;
     if (typeof item !== 'object' || item === null) continue;
     if (ArrayBuffer.isView(item)) {
-      found.views.push(item);
+      // A detached DataView throws when asked for its length.
+      if (item.buffer.byteLength > 0) found.views.push(item);
     } else if (types.isAnyArrayBuffer(item)) {
       if (item.byteLength > 0) found.views.push(new DataView(item));
     } else if (types.isMap(item) || types.isSet(item)) {

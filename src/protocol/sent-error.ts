@@ -1,5 +1,5 @@
 import { inspect, types } from 'node:util';
-import { serialize } from 'node:v8';
+import { checkValue } from './check-value.js';
 
 /** Something thrown, in a form that crosses threads with its class, `code` and own fields. */
 export type SentError =
@@ -7,16 +7,26 @@ export type SentError =
 
 const BUILT_IN = [EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError];
 
-/** Errors may refer to each other in a circle, so causes are followed this far only. */
+/** Causes are followed this far. */
 const MAX_CAUSES = 8;
 
 /** Prepares whatever was thrown for another thread. A field that can't be cloned goes as text. */
-export function sendError(error: unknown, depth = 0): SentError {
+export function sendError(error: unknown): SentError {
+  return describe(error, 0, new Set());
+}
+
+/** Errors may refer to each other in circles, so each gives its fields once only. */
+function describe(error: unknown, depth: number, seen: Set<unknown>): SentError {
   if (!(types.isNativeError(error) || error instanceof Error)) return { thrown: cloneable(error) };
   const fields: Record<string, SentError> = {};
-  if (depth < MAX_CAUSES) {
+  if (depth < MAX_CAUSES && !seen.has(error)) {
+    seen.add(error);
     for (const key of new Set([...Object.keys(error), 'cause', 'code', 'errors'])) {
-      if (key in error) fields[key] = sendError(Reflect.get(error, key), depth + 1);
+      try {
+        if (key in error) fields[key] = describe(Reflect.get(error, key), depth + 1, seen);
+      } catch {
+        // A getter that throws costs its own field, and not the error.
+      }
     }
   }
   return { name: String(error.name), message: String(error.message), stack: String(error.stack), fields };
@@ -35,8 +45,9 @@ export function receiveError(sent: SentError): unknown {
 function cloneable(value: unknown): unknown {
   try {
     // A reply that can't be cloned kills the worker, and one that is too deep never arrives.
-    serialize([[[[[[[[value]]]]]]]]);
-    return structuredClone(value);
+    const clone = structuredClone(value);
+    checkValue(clone, 'value');
+    return clone;
   } catch {
     return inspect(value);
   }

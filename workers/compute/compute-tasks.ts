@@ -1,6 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import { workerData } from 'piscina';
-import type { Packed } from '../../src/protocol/packed.js';
+import { MiB } from '../../src/protocol/limits.js';
+import { type Packed, packedBytes } from '../../src/protocol/packed.js';
 import type { Plan } from '../../src/protocol/plan.js';
 import { TreeFold } from '../../src/protocol/reduction-tree.js';
 import { sendError } from '../../src/protocol/sent-error.js';
@@ -19,6 +20,9 @@ interface Held {
   lease: Lease;
 }
 
+/** A task is sized by the results before it. If its own are far larger, it ends once they pass this amount. */
+const RETURNED_BYTES = 16 * MiB;
+
 let current: { plan: Plan; program?: Promise<Program> };
 
 /** Sets the plan that the tasks from here on follow. */
@@ -26,7 +30,7 @@ export function adoptPlan(plan: Plan): void {
   current = { plan };
 }
 
-/** Computes a task's items in order. It stops at the first failure, or when it is cancelled. */
+/** Computes a task's items in order. It stops at a failure, when it is cancelled, or when it has much to send. */
 export async function compute(
   { items, host }: Tasks['compute']['input'],
   outbox: Set<ArrayBuffer>,
@@ -85,9 +89,12 @@ class Run {
 
   async computeAll(items: Item[]): Promise<void> {
     const fold = new TreeFold<Held>((left, right) => this.#combine(left.value, right.value, right.index));
+    let returnedBytes = 0;
     for (const [n, item] of items.entries()) {
-      if (this.#control[CONTROL.cancelled]) return;
-      this.#computed.results.push(await this.#computeOne(item, fold));
+      if (this.#control[CONTROL.cancelled] || returnedBytes > RETURNED_BYTES) return;
+      const result = await this.#computeOne(item, fold);
+      this.#computed.results.push(result);
+      if (result && typeof result === 'object') returnedBytes += packedBytes(result);
       await fold.advanceTo(items[n + 1]?.index);
       collectKernelGarbage();
     }

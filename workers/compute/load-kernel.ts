@@ -20,7 +20,7 @@ export async function loadKernel(code: Code): Promise<UserFunction> {
     return 'source' in code ? compile(code.source) : await importKernel(code.url, code.exportName);
   } catch (cause) {
     const name = 'url' in code ? `the kernel ${printable(code.url)}` : 'the inline kernel';
-    throw failure('ERR_KERNEL', `Can't load ${name}: ${messageOf(cause)}`, { cause });
+    throw failure('ERR_KERNEL', `Can't load ${name}: ${printable(messageOf(cause))}`, { cause });
   }
 }
 
@@ -28,7 +28,7 @@ export async function loadKernel(code: Code): Promise<UserFunction> {
 export function kernelFailure(code: Code, index: number, cause: unknown): Error {
   const outer =
     'source' in code && cause instanceof ReferenceError && /^(\S+) is not defined/.exec(cause.message);
-  let message = `Element ${index} made the kernel throw: ${messageOf(cause)}`;
+  let message = `Element ${index} made the kernel throw: ${printable(messageOf(cause))}`;
   if (outer && /^cov_|^__|^_.*\d$|^import_/.test(outer[1])) {
     message += `. That name was put in by a compiler or a coverage tool. Move the function to a module and pass kernel(url).`;
   } else if (outer) {

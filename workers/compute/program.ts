@@ -5,6 +5,7 @@ import type { Packed } from '../../src/protocol/packed.js';
 import type { Plan, StoreRef } from '../../src/protocol/plan.js';
 import { coordinatesOf } from '../../src/protocol/shape.js';
 import type { Item } from '../../src/protocol/tasks.js';
+import { Aliases } from './aliases.js';
 import { applyOperator, asSum } from './arithmetic.js';
 import { type BoundKernel, bindKernel, type Scope } from './bound-kernel.js';
 
@@ -16,11 +17,13 @@ export class Program {
   readonly plan: Plan;
   readonly #kernels: BoundKernel[] = [];
   readonly #sourceCodecs: (Codec | undefined)[] = [];
+  readonly #aliases: Aliases;
   #codec: Codec | undefined;
   #combine: BoundKernel | undefined;
 
   private constructor(plan: Plan) {
     this.plan = plan;
+    this.#aliases = new Aliases(plan);
   }
 
   /** Loads all that a plan names. */
@@ -44,7 +47,10 @@ export class Program {
 
     for (let n = 0; n < stages.length; n++) {
       const stage = stages[n];
-      if (n > 0) scope.lease.keepOnly(value);
+      if (n > 0) {
+        value = this.#aliases.forNextStage(value, scope.lease);
+        scope.lease.keepOnly(value);
+      }
       const index = mapIndex(stage.map, item.index);
       if (stage.kind === 'arithmetic') {
         const { operand } = stage;
@@ -60,13 +66,14 @@ export class Program {
       if (stage.kind !== 'filter') value = result;
       else if (!result) return DROPPED;
     }
-    return combine === 'sum' ? asSum(value, item.index, scope.lease) : value;
+    if (combine === 'sum') value = asSum(value, item.index, scope.lease);
+    return combine ? this.#aliases.forReduction(value, scope.lease) : value;
   }
 
   /** Combines two partial results. */
   async combine(left: unknown, right: unknown, scope: Scope): Promise<unknown> {
-    if (this.#combine) return this.#combine(scope, [], left, right);
-    return applyOperator('+', left, right, scope.index, scope.lease);
+    if (!this.#combine) return applyOperator('+', left, right, scope.index, scope.lease);
+    return this.#aliases.forReduction(await this.#combine(scope, [], left, right), scope.lease);
   }
 
   /** Packs a result. */

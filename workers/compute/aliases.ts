@@ -1,0 +1,59 @@
+import { copyParts } from '../../src/protocol/allocate-parts.js';
+import { type Packed, pack, unpack } from '../../src/protocol/packed.js';
+import type { Plan } from '../../src/protocol/plan.js';
+import { findViews } from '../../src/protocol/release.js';
+import type { Lease } from './lease.js';
+
+/**
+ * Copies a result that outlives its element, where that would change what a plan computes. A kernel may
+ * change its input, so it must not be given part of `args`. And a result that waits to be combined must
+ * not lie in a buffer that its module fills again for the next element.
+ */
+export class Aliases {
+  /** The objects and buffers within every kernel's `args`. */
+  readonly #args = new Set<unknown>();
+  readonly #hasModule: boolean;
+
+  constructor({ stages, combine }: Plan) {
+    const kernels = stages.flatMap((stage) => (stage.kind === 'arithmetic' ? [] : [stage.kernel]));
+    if (typeof combine === 'object') kernels.push(combine);
+    this.#hasModule = kernels.some(({ code }) => 'url' in code);
+    if (stages.length < 2 && !combine) return;
+    for (const { objects, views } of kernels.map(({ args }) => findViews(args))) {
+      for (const object of objects) this.#args.add(object);
+      for (const view of views) this.#args.add(view.buffer);
+    }
+  }
+
+  /** A value that the next stage may change. */
+  forNextStage(value: unknown, lease: Lease): unknown {
+    return this.#unshare(value, lease, false);
+  }
+
+  /** A value that may be changed, and that stays as it is while other elements are computed. */
+  forReduction(value: unknown, lease: Lease): unknown {
+    return this.#unshare(value, lease, this.#hasModule);
+  }
+
+  #unshare(value: unknown, lease: Lease, mayBeRefilled: boolean): unknown {
+    if (typeof value !== 'object' || (this.#args.size === 0 && !mayBeRefilled)) return value;
+    const { objects, views } = findViews(value);
+    const isShared =
+      views.some((view) => this.#args.has(view.buffer) || (mayBeRefilled && !lease.owns(view))) ||
+      [...objects].some((object) => this.#args.has(object));
+    return isShared ? copy(value, lease) : value;
+  }
+}
+
+/** Between stages a value may be of any kind. One that can't be copied is passed on as it is. */
+function copy(value: unknown, lease: Lease): unknown {
+  let packed: Packed;
+  try {
+    packed = pack(value);
+  } catch {
+    return value;
+  }
+  copyParts(packed, (part) => !lease.owns(part));
+  lease.add(packed);
+  return unpack(packed);
+}
