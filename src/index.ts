@@ -1,8 +1,10 @@
+// First, so that its check for bundling runs before any dependency loads.
+import './protocol/worker-url.js';
+
 export { disk } from './array/disk.js';
 export { ElementArray } from './array/element-array.js';
 export { ForwardingArray } from './array/forwarding-array.js';
 export type {
-  Block,
   DiskOptions,
   Kernel,
   KernelContext,
@@ -11,15 +13,17 @@ export type {
   OutputOptions,
   Selector,
   SetOptions,
+  Widened,
 } from './array/options.js';
 export { type Pipeline, zip } from './array/pipeline.js';
 export { SerializedElementArray } from './array/serialized-element-array.js';
 export type { Executor } from './compute/executor.js';
-export { kernel } from './compute/kernel.js';
+export { kernel, type ModuleKernel } from './compute/kernel.js';
 export type { Progress, ProgressOptions } from './compute/progress.js';
 export { type DictOptions, diskDict } from './dict/disk-dict.js';
 export { SerializedElementDict } from './dict/serialized-element-dict.js';
 export { type PoolOptions, WorkerPool } from './pool/worker-pool.js';
+export type { Block } from './protocol/block.js';
 export type { ErrorCode } from './protocol/errors.js';
 export { release } from './protocol/release.js';
 export type { Index, Shape } from './protocol/shape.js';

@@ -20,14 +20,19 @@ export function describe(owner: object, facts: Record<string, Shape | string | n
   return printable(`${owner.constructor.name} { ${parts.join(', ')} }`);
 }
 
-/** What `console.log` shows for an array. It reads no element. */
-export function describeArray(array: AnyArray): string {
+/**
+ * What `console.log` shows for an array. It reads no element.
+ * @param withFields Whether to show a subclass's fields. An array in one of those shows none, which ends any cycle.
+ */
+export function describeArray(array: AnyArray, withFields: boolean): string {
   const { shape, pathname } = array;
   // Counting may mean asking a subclass about every position.
   const isQuick = array[ELEMENTS].mostAssigned() <= LIMITS.elements.most;
   const assigned = isQuick ? `${array.assignedCount} of ${array.length}` : undefined;
   const size = isQuick && pathname !== undefined ? formatBytes(array.diskBytes) : undefined;
-  const fields = Object.entries(array).filter(([name]) => name !== 'shape' && name !== 'parent');
+  const fields = Object.entries(array).filter(
+    ([name]) => withFields && name !== 'shape' && name !== 'parent',
+  );
   const own = Object.fromEntries(fields.map(([name, value]) => [name, inspect(value, BRIEF)]));
   return describe(array, { shape, assigned, size, folder: pathname, ...own });
 }

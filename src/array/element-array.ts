@@ -3,14 +3,14 @@ import type { JobOptions } from '../compute/job.js';
 import type { ProgressOptions } from '../compute/progress.js';
 import { readInOrder } from '../compute/read-ahead.js';
 import { type Recipe, withStage } from '../compute/recipe.js';
-import { listFor, reduceResults } from '../compute/results.js';
+import { reduceResults } from '../compute/results.js';
 import { Lifetime } from '../pool/lifetime.js';
 import { failure, invalid, show } from '../protocol/errors.js';
 import { elementPath } from '../protocol/file-names.js';
 import type { IndexMap, Step } from '../protocol/index-map.js';
 import type { Operator } from '../protocol/plan.js';
 import { checkShape, type Index, lengthOf, linearIndex, type Shape } from '../protocol/shape.js';
-import { diskBytesOf, type Elements, eachOf } from '../store/elements.js';
+import { diskBytesOf, type Elements } from '../store/elements.js';
 import type { Attributes } from '../store/manifest.js';
 import { MappedElements } from '../store/mapped-elements.js';
 import { checkOptions } from '../store/options.js';
@@ -32,6 +32,7 @@ import type {
   Widened,
 } from './options.js';
 import { Pipeline } from './pipeline.js';
+import { readAssigned } from './read-assigned.js';
 import { selectStep, sliceStep, transposeStep } from './steps.js';
 
 const HOOKS: readonly Hook[] = ['readElement', 'hasElement', 'writeElement', 'deleteElement'];
@@ -52,7 +53,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     this.shape = checkShape(shape);
   }
 
-  /** For subclasses: gives the element at a linear index, which is in bounds. The caller may change the value. */
+  /** For subclasses: gives the element at a linear index, which is in bounds. It goes to the caller as it is. */
   abstract readElement(index: number): T | Promise<T>;
 
   /** For subclasses: stores an element. Without it, the array is read-only. */
@@ -136,13 +137,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   /** Reads every element into a flat list, in which holes stay holes. */
   toArray(options: ProgressOptions = {}): Promise<T[]> {
-    return this.#call(async (elements) => {
-      const list = listFor(this.length) as T[];
-      const indices = [...eachOf(elements.assigned())];
-      for (const [n, value] of (await this.#readAll(elements, indices, options)).entries())
-        list[indices[n]] = value;
-      return list;
-    });
+    return this.#call((elements) => readAssigned(elements, options) as Promise<T[]>);
   }
 
   /**
@@ -177,13 +172,13 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
   }
 
   /** Yields each assigned element, in order, reading a little ahead. */
-  async *values(options: ProgressOptions = {}): AsyncGenerator<T, void, undefined> {
-    for await (const [, value] of this.#entries(options)) yield value;
+  values(options: ProgressOptions = {}): AsyncGenerator<T, void, undefined> {
+    return this.#values(options);
   }
 
   /** The same as {@link values}. */
   [Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
-    return this.values();
+    return this.#values({});
   }
 
   /** Calls a function on this thread for each assigned element, in order, and awaits each call. */
@@ -296,7 +291,9 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
    * its parent open. Calling it again is fine.
    */
   close(): Promise<void> {
-    return this[ELEMENTS].lifetimes[0].close();
+    const elements = this[ELEMENTS];
+    if (!(elements instanceof HookedElements)) return elements.lifetimes[0].close();
+    return elements.close().then(() => this[BACKING]?.lifetimes[0].close());
   }
 
   /** The same as {@link close}. */
@@ -305,8 +302,8 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
   }
 
   /** @internal */
-  [inspect.custom](): string {
-    return describeArray(this);
+  [inspect.custom](depth: number | null): string {
+    return describeArray(this, (depth ?? 1) > 0);
   }
 
   /** @internal */
@@ -344,6 +341,10 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   #entries(options: ProgressOptions): AsyncGenerator<[number, T], void, undefined> {
     return readInOrder(this[ELEMENTS], options) as AsyncGenerator<[number, T], void, undefined>;
+  }
+
+  async *#values(options: ProgressOptions): AsyncGenerator<T, void, undefined> {
+    for await (const [, value] of this.#entries(options)) yield value;
   }
 
   async #arithmetic(

@@ -1,6 +1,6 @@
 import type { Elements } from '../store/elements.js';
 import { BackedArray, ElementArray } from './element-array.js';
-import { HookedElements } from './hooked-elements.js';
+import { type Hook, HookedElements } from './hooked-elements.js';
 import { BACKING, ELEMENTS, elementsOf } from './internals.js';
 import type { AnyArray, OutputOptions } from './options.js';
 import type { Pipeline } from './pipeline.js';
@@ -9,7 +9,8 @@ import type { Pipeline } from './pipeline.js';
  * An array that passes every call to its `parent`. A subclass adds fields and overrides only what differs.
  *
  * Overriding a method changes that method alone. Overriding `readElement`, `hasElement`, `writeElement` or
- * `deleteElement` changes every call that reads or writes, bulk calls included.
+ * `deleteElement` changes every call that reads or writes, bulk calls included. The wrapper answers the calls
+ * that such a hook bears on itself: they use the parent's hooks and `wrap`, but not its other methods.
  */
 export class ForwardingArray<T> extends BackedArray<T> {
   /** The wrapped array. Closing the wrapper closes it. */
@@ -25,9 +26,17 @@ export class ForwardingArray<T> extends BackedArray<T> {
   /**
    * Receives each array that is derived from this one, such as a view or the result of `map`, and gives
    * what the caller gets. Override it to carry your fields over. By default the result is left as it is.
+   * It already reflects an overridden `readElement`, so wrapping it in the same class would apply that twice.
    */
   wrap(result: AnyArray): AnyArray {
     return result;
+  }
+
+  /** Waits for pending work, then closes the parent. */
+  override close(): Promise<void> {
+    const elements = this[ELEMENTS];
+    if (elements === this[BACKING]) return this.parent.close();
+    return (elements as HookedElements).close().then(() => this.parent.close());
   }
 
   /** @internal */
@@ -36,8 +45,14 @@ export class ForwardingArray<T> extends BackedArray<T> {
   }
 }
 
-/** The members of the base class that a wrapper does not pass on, as they are the same for it. */
-type Own = 'shape' | 'ndim' | 'length' | `${'read' | 'write' | 'has' | 'delete'}Element` | symbol;
+/** The members of the base class that are the same for a wrapper, or are written out above. */
+type Own =
+  | 'shape'
+  | 'ndim'
+  | 'length'
+  | 'close'
+  | Hook
+  | Exclude<Extract<keyof AnyArray, symbol>, typeof Symbol.asyncIterator>;
 
 /**
  * How each member is passed on. Its type makes a new member of the base class a compile error until it is here.
@@ -54,7 +69,6 @@ const FORWARDING: Record<
   attributes: 'always',
   diskBytes: 'always',
   filename: 'always',
-  close: 'always',
   assignedCount: 'read',
   has: 'read',
   get: 'read',
@@ -64,6 +78,7 @@ const FORWARDING: Record<
   toArray: 'read',
   entries: 'read',
   values: 'read',
+  [Symbol.asyncIterator]: 'read',
   forEach: 'read',
   reduce: 'read',
   treeReduce: 'read',
@@ -84,7 +99,13 @@ const FORWARDING: Record<
   reshape: 'view',
 };
 
-for (const [name, rule] of Object.entries(FORWARDING)) {
+/** Gives a result that a wrapper made itself the fields that it would have had from the parent. */
+function wrapFromInside(array: AnyArray, result: AnyArray): AnyArray {
+  return array instanceof ForwardingArray ? array.wrap(wrapFromInside(array.parent, result)) : result;
+}
+
+for (const name of Reflect.ownKeys(FORWARDING) as (keyof typeof FORWARDING)[]) {
+  const rule = FORWARDING[name];
   const base = Object.getOwnPropertyDescriptor(ElementArray.prototype, name) as PropertyDescriptor;
   const goesToParent = (wrapper: ForwardingArray<unknown>): boolean => {
     const elements = wrapper[ELEMENTS];
@@ -95,14 +116,18 @@ for (const [name, rule] of Object.entries(FORWARDING)) {
     return goesToParent(this) ? Reflect.get(this.parent, name) : base.get?.call(this);
   }
   function value(this: ForwardingArray<unknown>, ...args: unknown[]): unknown {
-    const result = goesToParent(this)
-      ? Reflect.get(this.parent, name).apply(this.parent, args)
-      : base.value.apply(this, args);
-    if (rule === 'view') return this.wrap(result);
-    if (rule === 'lazy') return (result as Pipeline<unknown>).wrapping((array) => this.wrap(array));
+    const isForwarded = goesToParent(this);
+    const theirs: unknown = this.parent[name];
+    // A field of the parent's may hide a method: `values` is a natural name for one.
+    const method = isForwarded && typeof theirs === 'function' ? theirs : base.value;
+    const result = method.apply(isForwarded ? this.parent : this, args);
+    const wrap = (array: AnyArray): AnyArray =>
+      isForwarded ? this.wrap(array) : wrapFromInside(this, array);
+    if (rule === 'view') return wrap(result);
+    if (rule === 'lazy') return (result as Pipeline<unknown>).wrapping(wrap);
     if (rule !== 'compute') return result;
     const into = (args[1] as OutputOptions | undefined)?.into;
-    return Promise.resolve(result).then((array: AnyArray) => (array === into ? array : this.wrap(array)));
+    return Promise.resolve(result).then((array: AnyArray) => (array === into ? array : wrap(array)));
   }
   Object.defineProperty(ForwardingArray.prototype, name, base.get ? { ...base, get } : { ...base, value });
 }

@@ -33,6 +33,7 @@ interface Frame {
 }
 
 const frames = new AsyncLocalStorage<Frame>();
+let activeFrames = 0;
 
 /** The elements of an array whose class supplies hooks. It gives them the ordering and cache of a store. */
 export class HookedElements implements Elements {
@@ -48,6 +49,7 @@ export class HookedElements implements Elements {
   readonly #cache: Cache;
   #writes = 0;
   #cachedRevision = 0;
+  #isClosing = false;
 
   /**
    * @param backing What the hooks that the array does not override lead to.
@@ -57,7 +59,10 @@ export class HookedElements implements Elements {
     this.length = array.length;
     this.location = backing?.location;
     this.#cache = new Cache(engineFor(this));
-    this.lifetimes = backing?.lifetimes ?? [new Lifetime('The array', async () => this.#cache.clear())];
+    this.lifetimes = [
+      new Lifetime('The array', async () => this.#cache.clear()),
+      ...(backing?.lifetimes ?? []),
+    ];
     this.#array = array;
     this.#backing = backing;
     this.#isOwn = isOwn;
@@ -65,15 +70,20 @@ export class HookedElements implements Elements {
 
   /** Whether reading the backing gives the same as reading through the hooks. */
   get readsThrough(): boolean {
-    return !this.#isOwn('readElement') && !this.#isOwn('hasElement') && this.#pending.isEmpty;
+    return (
+      !this.#isOwn('readElement') && !this.#isOwn('hasElement') && this.#pending.isEmpty && !this.#isClosing
+    );
   }
 
+  /** Waits for the calls in progress. The backing is still open for their hooks, and is the caller's to close. */
+  close(): Promise<void> {
+    this.#isClosing = true;
+    return this.lifetimes[0].close();
+  }
+
+  /** Writes never are: they must take their turn with the hook calls, which a worker knows nothing of. */
   isDirect(access: Access): boolean {
-    const passes =
-      access === 'read'
-        ? this.readsThrough
-        : !this.#isOwn('writeElement') && !this.#isOwn('hasElement') && this.#pending.isEmpty;
-    return passes && this.#backing?.isDirect(access) === true;
+    return access === 'read' && this.readsThrough && this.#backing?.isDirect(access) === true;
   }
 
   has(index: number, settled = false): boolean {
@@ -181,6 +191,8 @@ export class HookedElements implements Elements {
       await this.#call(index, 'write', signal, hook);
     } finally {
       this.#pending.end(index);
+      // The hook may have changed what other elements read as, since the call.
+      this.#writes++;
     }
   }
 
@@ -202,11 +214,14 @@ export class HookedElements implements Elements {
       const waiting = isNested ? undefined : this.#slots.acquire();
       if (waiting) await waiting;
       const frame: Frame = { owner: this, index, isActive: true, outer: outer?.isActive ? outer : undefined };
+      activeFrames++;
       try {
         signal?.throwIfAborted();
         return await frames.run(frame, hook);
       } finally {
         frame.isActive = false;
+        // Before Node 24, an enabled AsyncLocalStorage slows every promise in the process.
+        if (--activeFrames === 0) frames.disable();
         if (!isNested) this.#slots.release();
       }
     };

@@ -1,6 +1,8 @@
+import { types } from 'node:util';
 import type { Recipe } from '../compute/recipe.js';
+import { isBlock } from '../protocol/block.js';
 import { checkValue } from '../protocol/check-value.js';
-import { failure, show } from '../protocol/errors.js';
+import { failure, invalid, show } from '../protocol/errors.js';
 import type { IndexMap } from '../protocol/index-map.js';
 import { checkLimit } from '../protocol/limits.js';
 import type { Operator, Operand as PlannedOperand } from '../protocol/plan.js';
@@ -48,6 +50,12 @@ function flatten(operand: unknown): { shape: Shape; values: unknown[] } {
     }
     checkLimit('axes', shape.push(length), 'The operand');
     values = values.flatMap((row) => Array.from(row as unknown[]));
+  }
+  for (const value of values) {
+    if (typeof value === 'number' || types.isTypedArray(value) || isBlock(value)) continue;
+    const expected =
+      'an ElementArray, a number, a typed array, a { data, shape } block, or a list of elements';
+    throw invalid('An operand', expected, value);
   }
   checkValue(operand, 'other');
   return { shape, values: structuredClone(values) };

@@ -1,6 +1,7 @@
 import type { JobOptions } from '../compute/job.js';
 import type { ModuleKernel } from '../compute/kernel.js';
 import type { ProgressOptions } from '../compute/progress.js';
+import type { Block } from '../protocol/block.js';
 import type { Context, Input } from '../protocol/context.js';
 import type { Shape } from '../protocol/shape.js';
 import type { StoreOptions } from '../store/options.js';
@@ -26,9 +27,13 @@ export type KernelContext<Args = unknown, I = Inputs> = Context<
 export type Kernel<T, U, Args = unknown, I = Inputs, Position = number> =
   ((value: T, index: Position, context: KernelContext<Args, I>) => U | Promise<U>) | ModuleKernel<U>;
 
-/** An associative function of two values that runs in a worker. It may change either and return it. */
+/**
+ * An associative function of two values that runs in a worker. It may change either and return it. It has the
+ * type of a method, so that an array of numbers is also an array of unknown elements.
+ */
 export type Combiner<T, Args = unknown, I = Inputs> =
-  ((left: T, right: T, context: KernelContext<Args, I>) => T | Promise<T>) | ModuleKernel<T>;
+  | { combine(left: T, right: T, context: KernelContext<Args, I>): T | Promise<T> }['combine']
+  | ModuleKernel<T>;
 
 /** What a kernel finds in its context. */
 export interface KernelOptions<Args = unknown, I = Inputs> {
@@ -72,12 +77,6 @@ export interface FactoryOptions<T = unknown, Args extends unknown[] = unknown[]>
 
 /** One entry of `select`: null keeps an axis, a number fixes and drops it, and a range narrows it. */
 export type Selector = null | number | { start?: number; end?: number; step?: number };
-
-/** A matrix or tensor as one element: its numbers in row-major order, and its shape. */
-export interface Block<Data = NodeJS.TypedArray> {
-  data: Data;
-  shape: Shape;
-}
 
 /** An element that arithmetic works on. */
 export type Numeric = number | NodeJS.TypedArray | Block;

@@ -14,7 +14,8 @@ export function sliceStep(shape: Shape, start?: number, end?: number): Step {
 
 /** The step for one selector per axis. */
 export function selectStep(shape: Shape, selectors: readonly Selector[]): Step {
-  if (!Array.isArray(selectors) || selectors.length !== shape.length) {
+  if (!Array.isArray(selectors)) throw invalid('The selectors', 'a list with one entry per axis', selectors);
+  if (selectors.length !== shape.length) {
     throw failure(
       'ERR_SHAPE',
       `select() needs one entry for each axis of ${show(shape)}, but got ${show(selectors)}.`,
@@ -43,11 +44,8 @@ export function selectStep(shape: Shape, selectors: readonly Selector[]): Step {
 
 /** The step for a permutation of the axes. The default reverses them. */
 export function transposeStep(shape: Shape, axes: readonly number[] = [...shape.keys()].reverse()): Step {
-  if (
-    !Array.isArray(axes) ||
-    axes.length !== shape.length ||
-    !shape.every((_, axis) => axes.includes(axis))
-  ) {
+  if (!Array.isArray(axes)) throw invalid('axes', 'a list of axis numbers', axes);
+  if (axes.length !== shape.length || !shape.every((_, axis) => axes.includes(axis))) {
     throw failure('ERR_SHAPE', `transpose() needs each axis of ${show(shape)} once, but got ${show(axes)}.`);
   }
   const strides = stridesOf(shape);
@@ -76,12 +74,13 @@ function rangeOf(
   range: Exclude<Selector, number | null>,
   length: number,
 ): { first: number; count: number; by: number } {
-  if (typeof range !== 'object' || Array.isArray(range)) {
+  const isField = ([name, value]: [string, unknown]): boolean =>
+    /^(start|end|step)$/.test(name) && (value === undefined || typeof value === 'number');
+  if (typeof range !== 'object' || Array.isArray(range) || !Object.entries(range).every(isField)) {
     throw invalid('An entry of select()', 'null, an index or { start, end, step }', range);
   }
   const { start, end, step: by = 1 } = range;
-  const isBound = (bound: unknown): boolean =>
-    bound === undefined || (typeof bound === 'number' && Math.trunc(bound) === bound);
+  const isBound = (bound = 0): boolean => Math.trunc(bound) === bound;
   if (!Number.isInteger(by) || by === 0 || !isBound(start) || !isBound(end)) {
     throw failure(
       'ERR_SHAPE',

@@ -61,6 +61,22 @@ export class KeyIndex implements Ledger {
     return this.#visible;
   }
 
+  /** Walks the visible top-level keys as a Map's iterator does: it meets keys added on the way, and not deleted ones. */
+  *liveKeys(): Generator<Key, undefined> {
+    const seen = new Set<Key>();
+    // A failed change replaces the visible tree. The walk then goes on in the new one.
+    for (let root: Branch | undefined; root !== this.visible; ) {
+      const isResumed = root !== undefined;
+      root = this.visible;
+      for (const key of root.children.keys()) {
+        if (isResumed && seen.has(key)) continue;
+        seen.add(key);
+        yield key;
+        if (root !== this.visible) break;
+      }
+    }
+  }
+
   /** A slot that was never used. A reader in another process can then never get one key's value for another. */
   allocate(count = 1): number {
     this.#nextSlot += count;

@@ -8,7 +8,7 @@ import {
   type Target,
 } from '../store/elements.js';
 import type { WriteOptions } from '../store/store.js';
-import { type Branch, collectSlots, type Key } from './key-tree.js';
+import { collectSlots, type Key } from './key-tree.js';
 import type { KeyedStore } from './keyed-store.js';
 
 /** Some of a dictionary's keys as numbered elements, for the iteration and the jobs that arrays use. */
@@ -23,20 +23,16 @@ export class KeyList implements Source, Target {
   /** @param slots The one file of each key, if workers may use those directly. */
   constructor(keyed: KeyedStore, keys: readonly Key[], slots?: readonly number[]) {
     const { store } = keyed;
-    const firstSlot = (index: number): number =>
-      collectSlots(keyed.keys.visible.children.get(keys[index]))[0] ?? -1;
+    const firstSlot = (index: number): number => {
+      const node = keyed.keys.visible.children.get(keys[index]);
+      return typeof node === 'number' ? node : (collectSlots(node)[0] ?? -1);
+    };
     this.length = keys.length;
     this.lifetimes = store.lifetimes;
     this.location = { store, map: [], slotOf: slots ? (index) => slots[index] : firstSlot };
     this.#keyed = keyed;
     this.#keys = keys;
     this.#isDirect = slots !== undefined;
-  }
-
-  /** All the keys of a tree, read directly if `direct` is set and each has one file. */
-  static of(keyed: KeyedStore, root: Branch, direct: boolean): [KeyList, Key[]] {
-    const keys = [...root.children.keys()];
-    return [new KeyList(keyed, keys, direct && !keyed.isNested ? collectSlots(root) : undefined), keys];
   }
 
   isDirect(): boolean {
@@ -55,8 +51,9 @@ export class KeyList implements Source, Target {
     return this.length;
   }
 
-  async read(index: number): Promise<unknown> {
-    return (await this.#keyed.read([this.#keys[index]]))?.value;
+  /** Gives the value in its box, or undefined if the key is gone. */
+  read(index: number): Promise<unknown> {
+    return this.#keyed.read([this.#keys[index]]);
   }
 
   revision(): number {

@@ -43,7 +43,8 @@ export function checkPath(key: unknown, isNested: boolean): Key[] {
   }
   checkLimit('axes', path.length, 'The list of keys');
   for (const part of path) checkKeyLength(part);
-  return path;
+  // As in a Map, -0 is 0.
+  return path.map((part) => (part === 0 ? 0 : part));
 }
 
 /** How a message names a key. */

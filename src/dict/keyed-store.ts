@@ -17,9 +17,20 @@ import {
   nameOf,
   splitValue,
 } from './key-tree.js';
+import { SlotPins } from './slot-pins.js';
 
 /** A reader follows the writer in another process this many times before it gives up on a key. */
 const RELOADS = 50;
+
+/** A value in a box, because undefined is a value too. */
+export interface Found {
+  value: unknown;
+}
+
+interface ReadOptions {
+  cached?: boolean;
+  signal?: AbortSignal;
+}
 
 /** Values under paths of keys, in a store. When nothing refers to this any more, the store is closed. */
 export class KeyedStore {
@@ -28,6 +39,7 @@ export class KeyedStore {
   readonly isNested: boolean;
   /** The top-level keys written lately. */
   readonly recent = new RecentWrites<Key>();
+  readonly #pins = new SlotPins();
   readonly #convert: AccessOptions['convert'];
 
   constructor(store: Store, log: IndexLog | undefined, convert: AccessOptions['convert']) {
@@ -53,29 +65,40 @@ export class KeyedStore {
   }
 
   /** The value at a path, or undefined if there is none. */
-  async read(
-    path: readonly Key[],
-    how: { cached?: boolean; signal?: AbortSignal } = {},
-  ): Promise<{ value: unknown } | undefined> {
+  async read(path: readonly Key[], how: ReadOptions = {}): Promise<Found | undefined> {
     for (let attempt = 0; ; attempt++) {
-      let slots: number[] = [];
+      let node: Node | undefined;
       try {
-        return await this.keys.inTurn(path[0], async (root) => {
+        return await this.keys.inTurn(path[0], (root) => {
           const found = findNode(root, path);
-          if (found === undefined) return undefined;
-          const node = cloneNode(found);
-          slots = collectSlots(node);
-          const reads = slots.map((slot) =>
-            how.cached ? this.store.readCached(slot) : this.store.read(slot, how.signal),
-          );
-          const leaves = (await settleAll(reads)).values();
-          return { value: joinValue(node, () => leaves.next().value) };
+          if (found === undefined) return Promise.resolve(undefined);
+          node = cloneNode(found);
+          return this.readNode(node, how);
         });
       } catch (error) {
         const mayHaveMoved = !this.store.folder && isMissingFile(error) && attempt < RELOADS;
-        if (!mayHaveMoved || !(await this.#reloadChanges(path, slots))) throw namedByKey(error, path);
+        if (!mayHaveMoved || !(await this.#reloadChanges(path, collectSlots(node))))
+          throw namedByKey(error, path);
       }
     }
+  }
+
+  /** Reads the files under a node, which must not change meanwhile, and joins them. */
+  readNode(node: Node, { cached, signal }: ReadOptions = {}): Promise<Found> {
+    const readLeaf = (slot: number): Promise<unknown> =>
+      cached ? this.store.readCached(slot) : this.store.read(slot, signal);
+    if (typeof node === 'number') return readLeaf(node).then((value) => ({ value }));
+    return settleAll(collectSlots(node).map(readLeaf)).then((values) => {
+      const leaves = values.values();
+      return { value: joinValue(node, () => leaves.next().value) };
+    });
+  }
+
+  /** Keeps the files under a node as they are, until the function that this returns is first called. */
+  pin(node: Node): () => Promise<void> {
+    const slots = collectSlots(node);
+    this.#pins.pin(slots);
+    return () => this.#discard(this.#pins.unpin(slots.splice(0)));
   }
 
   /** Stores a value at a path, or throws and changes nothing. */
@@ -93,7 +116,8 @@ export class KeyedStore {
     const current = this.keys.isSettled(path[0]) ? findNode(visible, path) : undefined;
     const leaves = new Map<number, { leaf: unknown; path: Key[] }>();
     const place = (leaf: unknown, at: Key[]): number => {
-      const slot = at === path && typeof current === 'number' ? current : this.keys.allocate();
+      const isInPlace = at === path && typeof current === 'number' && !this.#pins.has(current);
+      const slot = isInPlace ? current : this.keys.allocate();
       leaves.set(slot, { leaf, path: at });
       return slot;
     };
@@ -135,7 +159,7 @@ export class KeyedStore {
       await this.#discard(collectSlots(change.node));
       throw error;
     });
-    await this.#discard(unused);
+    await this.#discard(this.#pins.retire(unused));
   }
 
   async #discard(slots: number[]): Promise<void> {

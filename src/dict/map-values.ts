@@ -4,8 +4,9 @@ import { type KernelCall, withStage } from '../compute/recipe.js';
 import { writeResults } from '../compute/results.js';
 import { settleAll } from '../pool/settle-all.js';
 import { createStore } from '../store/life-cycle.js';
+import { FrozenValues } from './frozen-values.js';
 import { KeyList } from './key-list.js';
-import type { Key } from './key-tree.js';
+import { collectSlots, type Key } from './key-tree.js';
 import { KeyedStore, namedByKey } from './keyed-store.js';
 
 /** Runs a kernel on each top-level value, into `into` or a new dictionary of the same layout. */
@@ -16,8 +17,10 @@ export function mapValues(
   options: OutputOptions<unknown>,
 ): Promise<KeyedStore> {
   return source.keys.inTurn(undefined, async (root) => {
+    const keys = [...root.children.keys()];
     // Others may change an existing dictionary meanwhile, so its values are set one by one, as a user's are.
-    const [list, keys] = KeyList.of(source, root, !into);
+    const frozen = source.isNested || into ? new FrozenValues(source, root) : undefined;
+    const list = frozen ?? new KeyList(source, keys, collectSlots(root));
     const recipe = withStage({ shape: [keys.length], sources: [list], stages: [], keys }, 'map', call);
     const target = into && new KeyList(into, keys);
     try {
@@ -31,6 +34,8 @@ export function mapValues(
     } catch (error) {
       const key = keys[Reflect.get(Object(error), 'index')];
       throw key === undefined || 'key' in Object(error) ? error : namedByKey(error, [key]);
+    } finally {
+      await frozen?.release();
     }
   });
 }

@@ -5,18 +5,17 @@ import { describe, formatBytes } from '../array/describe.js';
 import { kernelCall } from '../array/internals.js';
 import type { Inputs, Kernel, KernelOptions, OutputOptions, SetOptions } from '../array/options.js';
 import type { ProgressOptions } from '../compute/progress.js';
-import { readInOrder } from '../compute/read-ahead.js';
 import { Lifetime } from '../pool/lifetime.js';
 import { failure, invalid } from '../protocol/errors.js';
 import { elementPath } from '../protocol/file-names.js';
 import { openStore } from '../store/life-cycle.js';
 import type { Attributes } from '../store/manifest.js';
 import { checkOptions, type OpenOptions } from '../store/options.js';
-import { KeyList } from './key-list.js';
-import { toRecord } from './key-records.js';
+import { Fills } from './fills.js';
 import { checkPath, findNode, type Key, type KeyPath } from './key-tree.js';
 import { KeyedStore } from './keyed-store.js';
 import { mapValues } from './map-values.js';
+import { readEntries } from './read-entries.js';
 
 /** The value under a key. What a list of keys leads to can't be told from the types. */
 type At<T, K> = K extends Key ? T : unknown;
@@ -28,13 +27,14 @@ type At<T, K> = K extends Key ? T : unknown;
  */
 export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T]>, AsyncDisposable {
   readonly #keyed: KeyedStore;
-  readonly #computing = new Map<string, Promise<unknown>>();
+  readonly #fills: Fills;
 
   private constructor(keyed: KeyedStore) {
     if (!(keyed instanceof KeyedStore)) {
       throw failure('ERR_INVALID_ARGUMENT', 'Make a dictionary with diskDict() or open(), not with new.');
     }
     this.#keyed = keyed;
+    this.#fills = new Fills(keyed);
   }
 
   /** @internal */
@@ -84,9 +84,9 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
     return findNode(this.#keyed.keys.visible, this.#pathOf(key)) !== undefined;
   }
 
-  /** The top-level keys as they are now, in the order in which they were added. */
+  /** The top-level keys, oldest first. As with a Map, it meets keys that are added on the way, and not deleted ones. */
   keys(): IterableIterator<Key> {
-    return [...this.#keyed.keys.visible.children.keys()].values();
+    return this.#keyed.keys.liveKeys();
   }
 
   /** The absolute path of a key's file. Undefined if the key is missing, or its value is split over files. */
@@ -151,20 +151,7 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
     return this.#call(async () => {
       const path = this.#pathOf(key);
       if (typeof compute !== 'function') throw invalid('compute', 'a function', compute);
-      const id = JSON.stringify(toRecord({ path }));
-      for (;;) {
-        const found = await this.#keyed.read(path);
-        if (found) return found.value as At<T, K>;
-        if (!this.#computing.has(id)) {
-          this.#keyed.store.assertWritable();
-          const computing = this.#fillIfMissing(path, () => compute(key));
-          this.#computing.set(
-            id,
-            computing.finally(() => this.#computing.delete(id)),
-          );
-        }
-        await this.#computing.get(id);
-      }
+      return this.#fills.getOrCompute(path, () => compute(key)) as Promise<At<T, K>>;
     });
   }
 
@@ -188,16 +175,14 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
     });
   }
 
-  /** Yields each top-level key with its value, in order, reading a little ahead. Keys added meanwhile are left out. */
-  async *entries(options: ProgressOptions = {}): AsyncGenerator<[Key, T], void, undefined> {
-    const [list, keys] = KeyList.of(this.#keyed, this.#keyed.keys.visible, false);
-    for await (const [index, value] of readInOrder(list, options, !this.#keyed.isNested))
-      yield [keys[index], value as T];
+  /** Yields each top-level key with its value, reading a little ahead. It sees changes on the way, as {@link keys} does. */
+  entries(options: ProgressOptions = {}): AsyncGenerator<[Key, T], void, undefined> {
+    return readEntries(this.#keyed, options, (key, value) => [key, value as T]);
   }
 
   /** Yields each top-level value, in order, reading a little ahead. */
-  async *values(options: ProgressOptions = {}): AsyncGenerator<T, void, undefined> {
-    for await (const [, value] of this.entries(options)) yield value;
+  values(options: ProgressOptions = {}): AsyncGenerator<T, void, undefined> {
+    return readEntries(this.#keyed, options, (_, value) => value as T);
   }
 
   /** The same as {@link entries}. */
@@ -231,13 +216,5 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
 
   #call<R>(work: () => Promise<R>): Promise<R> {
     return Lifetime.guard(this.#keyed.store.lifetimes, work);
-  }
-
-  /** A `set` that was called while the value was being computed is the later call, so it wins. */
-  async #fillIfMissing(path: Key[], compute: () => unknown): Promise<void> {
-    const isMissing = (): boolean => findNode(this.#keyed.keys.visible, path) === undefined;
-    if (!isMissing()) return;
-    const value = await compute();
-    if (isMissing()) await this.#keyed.write(path, value, {});
   }
 }

@@ -55,11 +55,11 @@ export class MappedElements implements Elements {
   }
 
   read(index: number, signal?: AbortSignal): Promise<unknown> {
-    return this.#through(index, (inner) => this.#parent.read(inner, signal));
+    return this.#naming(index, this.#parent.read(mapIndex(this.#map, index), signal));
   }
 
   readCached(index: number): Promise<unknown> {
-    return this.#through(index, (inner) => this.#parent.readCached(inner));
+    return this.#naming(index, this.#parent.readCached(mapIndex(this.#map, index)));
   }
 
   assertWritable(): void {
@@ -67,10 +67,13 @@ export class MappedElements implements Elements {
   }
 
   write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
-    return this.#parent.write(
-      entries.map(([index, value]) => [mapIndex(this.#map, index), value]),
-      options,
-    );
+    const inner = entries.map(([index, value]) => [mapIndex(this.#map, index), value] as const);
+    try {
+      return this.#parent.write(inner, options).map((write, n) => this.#naming(entries[n][0], write));
+    } catch (error) {
+      const refused = inner.findIndex(([index]) => index === Reflect.get(Object(error), 'index'));
+      throw refused < 0 ? error : this.#renamed(error, entries[refused][0]);
+    }
   }
 
   remove(index: number): Promise<void> {
@@ -85,11 +88,14 @@ export class MappedElements implements Elements {
     return this.#parent.changedSince(mapIndex(this.#map, index), revision);
   }
 
-  /** Reads from the parent, and makes an error name the element as the caller knows it. */
-  #through(index: number, read: (inner: number) => Promise<unknown>): Promise<unknown> {
-    const inner = mapIndex(this.#map, index);
-    return read(inner).catch((error: unknown) => {
-      throw renamed(error, inner, `Element ${index}`, { index });
+  #naming<T>(index: number, call: Promise<T>): Promise<T> {
+    return call.catch((error: unknown) => {
+      throw this.#renamed(error, index);
     });
+  }
+
+  /** Makes the parent's error name the element as the caller knows it. */
+  #renamed(error: unknown, index: number): unknown {
+    return renamed(error, mapIndex(this.#map, index), `Element ${index}`, { index });
   }
 }

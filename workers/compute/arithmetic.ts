@@ -1,18 +1,13 @@
 import { types } from 'node:util';
+import { type Block, isBlock } from '../../src/protocol/block.js';
 import { failure, show } from '../../src/protocol/errors.js';
 import type { Operator } from '../../src/protocol/plan.js';
-import { lengthOf, type Shape, sameShape } from '../../src/protocol/shape.js';
+import { lengthOf, sameShape } from '../../src/protocol/shape.js';
 import type { Lease } from './lease.js';
 
 type Numbers = number | NodeJS.TypedArray;
 type Floats = Float32Array | Float64Array;
 type Loop = (out: Floats, a: Numbers, b: Numbers) => void;
-
-interface Block {
-  data: NodeJS.TypedArray;
-  shape: Shape;
-  dtype?: unknown;
-}
 
 const SCALAR: Record<Operator, (a: number, b: number) => number> = {
   '+': (a, b) => a + b,
@@ -50,11 +45,7 @@ export function applyOperator(
     arrays.find((array): array is Floats => array instanceof Type && lease.owns(array) && !overlaps(a, b)) ??
     new Type(lease.allocate(length * Type.BYTES_PER_ELEMENT));
   loopFor(operator, a, b)(out, a, b);
-  if (blocks.length === 0) return out;
-  const result: Block = { ...blocks[0], data: out };
-  const bits = Type.BYTES_PER_ELEMENT * 8;
-  if ('dtype' in result) result.dtype = complex ? `complex${2 * bits}` : `float${bits}`;
-  return result;
+  return blocks.length === 0 ? out : blockLike(blocks[0], out, complex);
 }
 
 /** A lone element as a sum: the same numbers, in the type that adding would give. */
@@ -69,13 +60,18 @@ function loopFor(operator: Operator, a: Numbers, b: Numbers): Loop {
   const key = `${typeName(a)} ${operator} ${typeName(b)}`;
   let loop = loops.get(key);
   if (!loop) {
-    const term = (name: string, type: string): string => {
-      if (type === 'number') return name;
-      return type.startsWith('Big') ? `Number(${name}[i])` : `${name}[i]`;
+    const term = (name: string, numbers: Numbers, at: string): string => {
+      if (typeof numbers === 'number') return name;
+      return typeName(numbers).startsWith('Big') ? `Number(${name}[${at}])` : `${name}[${at}]`;
     };
-    // V8 shares what it has learnt between functions with the same source, so the key is part of it.
+    const step = (at: string): string => `out[${at}] = ${term('a', a, at)} ${operator} ${term('b', b, at)};`;
+    // V8 shares what it has learnt between functions with the same source, so the key is part of it. It does
+    // not unroll such a loop itself.
     const body = `// ${key}
-      for (let i = 0, n = out.length; i < n; i++) out[i] = ${term('a', typeName(a))} ${operator} ${term('b', typeName(b))};`;
+      const n = out.length;
+      let i = 0;
+      for (; i < n - 3; i += 4) { ${['i', 'i + 1', 'i + 2', 'i + 3'].map(step).join(' ')} }
+      for (; i < n; i++) ${step('i')}`;
     loop = new Function('out', 'a', 'b', body) as Loop;
     loops.set(key, loop);
   }
@@ -90,9 +86,13 @@ function overlaps(a: Numbers, b: Numbers): boolean {
   return typeof a !== 'number' && typeof b !== 'number' && a !== b && a.buffer === b.buffer;
 }
 
-function isBlock(value: unknown): value is Block {
-  const block = value as Partial<Block> | null | undefined;
-  return types.isTypedArray(block?.data) && Array.isArray(block.shape);
+/** A block like `model` around other numbers. It keeps the model's class, unless that hides its data. */
+function blockLike(model: Block, data: Floats, isComplex: boolean): Block {
+  const block = { ...model, data, shape: model.shape };
+  const bits = data.BYTES_PER_ELEMENT * 8;
+  if ('dtype' in block) block.dtype = isComplex ? `complex${2 * bits}` : `float${bits}`;
+  const isOpen = Object.hasOwn(model, 'data') && Object.hasOwn(model, 'shape');
+  return isOpen ? Object.setPrototypeOf(block, Object.getPrototypeOf(model)) : block;
 }
 
 function numbersOf(value: unknown, index: number): Numbers {
