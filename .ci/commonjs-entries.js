@@ -16,7 +16,9 @@ const manifest = createRequire(__filename).resolve('${name}/package.json');
 module.exports = createRequire(manifest)('${module}');
 `;
 
-const declaration = (module) => `// @ts-ignore: "module": "node16" does not know that an ES module can be required.
+const declaration = (
+  module,
+) => `// @ts-ignore: "module": "node16" does not know that an ES module can be required.
 export * from './${basename(module)}';
 `;
 

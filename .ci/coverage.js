@@ -1,0 +1,16 @@
+// Runs the tests under c8, which sees worker threads and child processes too. Arguments are test paths.
+import { spawnSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
+
+const node = (...args) => spawnSync(process.execPath, args, { stdio: 'inherit' }).status ?? 1;
+
+// The report needs source maps and the package must not have them, so the next build starts afresh.
+for (const record of ['dist/.built', 'dist/.tsbuildinfo']) rmSync(record, { force: true });
+process.exitCode =
+  node('node_modules/typescript/bin/tsc', '--inlineSourceMap') ||
+  node(
+    'node_modules/c8/bin/c8.js',
+    ...['--all', '--src=dist', '--include=dist/**/*.js', '--merge-async'],
+    ...['--reporter=text', '--reporter=html', '--reports-dir=.output/coverage'],
+    ...[process.execPath, '.ci/test.js', ...process.argv.slice(2)],
+  );
