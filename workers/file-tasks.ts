@@ -1,6 +1,6 @@
-import { addBuffers } from '../src/protocol/packed.js';
+import { addBuffers, fillsBuffer } from '../src/protocol/packed.js';
 import { sendError } from '../src/protocol/sent-error.js';
-import { spareMemory } from '../src/protocol/spare-memory.js';
+import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/protocol/spare-memory.js';
 import type { FileJob, FileResults, Outcome, Tasks } from '../src/protocol/tasks.js';
 import { readElement } from './read-element.js';
 import { commitWorkFile, recoverElement, removeElement, workFileSize } from './work-file.js';
@@ -33,15 +33,17 @@ export function writeSlice(
 function runFileJob(job: FileJob, outbox: Set<ArrayBuffer>): FileResults[FileJob['action']] {
   switch (job.action) {
     case 'read': {
-      const result = readElement(job);
+      const result = readElement(job, job.expectedSize);
       addBuffers(result.packed, outbox);
       return result;
     }
     case 'write': {
       const size = writeElement(job, job.packed);
       commitWorkFile(job);
-      for (const buffer of new Set(job.packed.parts.map((part) => part.buffer))) {
-        spareMemory.give(buffer as ArrayBuffer);
+      // Parts that share a buffer are small, and are left to the collector.
+      for (const part of job.packed.parts) {
+        if (part.length >= SMALLEST_SPARE_BYTES && fillsBuffer(part))
+          spareMemory.give(part.buffer as ArrayBuffer);
       }
       return size;
     }

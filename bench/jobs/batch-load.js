@@ -37,7 +37,7 @@ const large = { bytes: 8 * MiB, count: 32, warmUpCount: 16 };
 export default [
   {
     name: 'batch load 4 KiB',
-    settings: { bytes: 4 * KiB, count: 20_000, passes: 3 },
+    settings: { bytes: 4 * KiB, count: 5000, warmUpCount: 5000, passes: 8 },
     entrants: ['ours', 'plain', 'lmdb'],
     targets: [{ against: ['plain'], min: 1 }],
   },

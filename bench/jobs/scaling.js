@@ -25,7 +25,7 @@ export default [
   {
     name: 'scaling with element count',
     unit: 'µs/element',
-    settings: { bytes: 64, count: 10_000, warmUpCount: 3000 },
+    settings: { bytes: 64, count: 10_000, warmUpCount: 10_000 },
     entrants: ['ours:10k', 'ours:100k'],
     variants: { 'ours:100k': { count: 100_000 } },
     targets: [{ of: 'ours:100k', against: ['ours:10k'], min: 1 / 1.3, max: 1.3 }],

@@ -23,7 +23,7 @@ const aheadOfPeers = { against: javascriptPeers, min: 1.5 };
 export default [
   {
     name: 'write 4 KiB',
-    settings: { bytes: 4 * KiB, count: 20_000 },
+    settings: { bytes: 4 * KiB, count: 10_000, warmUpCount: 10_000 },
     entrants: ['ours', 'plain', 'lmdb'],
     targets: [{ against: ['plain'], min: 1 }],
   },

@@ -41,6 +41,7 @@ export class FileQueue {
    */
   run<Job extends FileJob>(job: Job, bytes = 0, signal?: AbortSignal): Promise<FileResults[Job['action']]> {
     return new Promise((resolve, reject) => {
+      if (job.action === 'read') job.expectedSize = bytes;
       this.#entries.push({ job, bytes, signal, resolve, reject });
       if (this.#isScheduled) return;
       this.#isScheduled = true;

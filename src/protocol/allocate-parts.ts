@@ -11,10 +11,10 @@ const SHARED_BYTES = 1024 * SMALL_PART_BYTES;
 
 /** Memory, not zeroed, for parts of the given lengths. Its buffers can all be transferred. */
 export function allocateParts(lengths: readonly number[]): Uint8Array[] {
-  let shared = new Uint8Array(0);
+  let shared: Uint8Array | undefined;
   return lengths.map((length, n) => {
     if (n < MANY_PARTS || length > SMALL_PART_BYTES) return new Uint8Array(spareMemory.take(length));
-    if (length >= shared.length) {
+    if (!shared || length >= shared.length) {
       shared = new Uint8Array(Math.min(SHARED_BYTES, (length + 1) * (lengths.length - n)));
     }
     const part = shared.subarray(0, length);

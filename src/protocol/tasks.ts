@@ -27,7 +27,7 @@ export interface Description {
 /** A small operation on one element file. */
 export type FileJob = FileRef &
   (
-    | { action: 'read' }
+    | { action: 'read'; expectedSize?: number }
     | { action: 'write'; packed: Packed }
     /** Puts a finished work file in place. */
     | { action: 'commit' }
