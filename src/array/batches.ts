@@ -1,7 +1,9 @@
 import { types } from 'node:util';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { writeEach } from '../compute/write-behind.js';
+import { Lifetime } from '../pool/lifetime.js';
 import { settleAll } from '../pool/settle-all.js';
+import { untilAborted } from '../pool/until-aborted.js';
 import { failure, invalid, show, unassigned } from '../protocol/errors.js';
 import { checkLimit } from '../protocol/limits.js';
 import { type Index, linearIndex, type Shape } from '../protocol/shape.js';
@@ -44,20 +46,27 @@ export function rangeIndices(elements: Elements, start: number, end: number): nu
   return indices;
 }
 
-/** Starts every read now, so that each takes its place in the order of calls. */
+/**
+ * Starts every read now, so that each takes its place in the order of calls.
+ * @param lifetimes They wait for the reads that an abort leaves behind.
+ */
 export function readMany<K>(
   keys: readonly K[],
   read: (key: K, signal: AbortSignal | undefined) => Promise<unknown>,
   options: ProgressOptions,
+  lifetimes: readonly Lifetime[] = [],
 ): Promise<unknown[]> {
   checkOptions(options);
-  return Meter.over(options, keys.length, (meter) =>
-    counted(
-      keys.map((key) => read(key, options.signal)),
-      options,
-      meter,
-    ),
-  );
+  const { signal } = options;
+  return Meter.over(options, keys.length, (meter) => {
+    const readAll = (): Promise<unknown[]> =>
+      counted(
+        keys.map((key) => read(key, signal)),
+        options,
+        meter,
+      );
+    return untilAborted(Lifetime.guard(lifetimes, readAll), signal);
+  });
 }
 
 /** Writes values at consecutive indices. A hole in an array of either kind is stepped over. */
@@ -141,7 +150,7 @@ function counted<T>(promises: Promise<T>[], options: ProgressOptions, meter: Met
   return settleAll(
     promises.map(async (promise) => {
       const value = await promise;
-      meter.advance();
+      if (!options.signal?.aborted) meter.advance();
       return value;
     }),
   );

@@ -3,7 +3,7 @@ import { Lifetime } from '../pool/lifetime.js';
 import { engineOf } from '../pool/worker-pool.js';
 import { collectGarbage } from '../protocol/collect-garbage.js';
 import { invalid } from '../protocol/errors.js';
-import { lengthOf } from '../protocol/shape.js';
+import { checkLimit } from '../protocol/limits.js';
 import { checkOptions } from '../store/options.js';
 import { type Entry, writeMany, writeStream } from './batches.js';
 import { computeArray, createArray } from './create-array.js';
@@ -67,8 +67,9 @@ async function store(values: unknown, options: DiskOptions): Promise<SerializedE
   if (values instanceof SerializedElementArray) return values;
   options.signal?.throwIfAborted();
   if (isElementArray(values)) return copy(options.shape ? values.reshape(options.shape) : values, options);
-  const { entries, shape, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
-  const pace = { total: shape && lengthOf(shape), mayReuse: !isList };
+  const { entries, shape, count, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
+  if (isList) checkLimit('elements', count ?? 0, 'The array');
+  const pace = { total: count, mayReuse: !isList };
   return Lifetime.guard([engineOf(options.pool).lifetime], () =>
     createArray(shape, options, {}, async (elements) => {
       // All at once, so that a value which is refused leaves the caller with the others' buffers.

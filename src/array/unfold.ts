@@ -10,6 +10,8 @@ export interface Unfolded {
   shape: Shape | undefined;
   /** The shape, once the entries are used up. */
   finalShape(): Shape;
+  /** How many entries there are, if that can be told without running an iterable. */
+  count: number | undefined;
   /** Whether the values are all in memory already. */
   isList: boolean;
 }
@@ -69,6 +71,7 @@ export function unfold(values: unknown, ndim: number, shape: Shape | undefined):
     return {
       entries: walk(values, 0),
       shape: isComplete ? finalShape() : undefined,
+      count: countFilled(values, ndim),
       finalShape,
       isList: true,
     };
@@ -87,11 +90,20 @@ export function unfold(values: unknown, ndim: number, shape: Shape | undefined):
       : (function* () {
           for (const row of source) yield* rowOf(row);
         })();
-  return { entries, shape: wanted, finalShape, isList: false };
+  return { entries, shape: wanted, count: wanted && lengthOf(wanted), finalShape, isList: false };
 }
 
 function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
+}
+
+function countFilled(node: unknown, ndim: number): number {
+  if (ndim === 0) return 1;
+  if (!isList(node)) return 0;
+  if (ArrayBuffer.isView(node)) return node.length;
+  let count = 0;
+  for (const n of filledPositions(node)) count += countFilled(node[n], ndim - 1);
+  return count;
 }
 
 function* filledPositions(list: ArrayLike<unknown>): Generator<number> {
@@ -99,7 +111,6 @@ function* filledPositions(list: ArrayLike<unknown>): Generator<number> {
     for (let n = 0; n < list.length; n++) if (n in list) yield n;
   } else {
     // A list this long can be stored only if it is sparse.
-    if (ArrayBuffer.isView(list)) checkLimit('elements', list.length, 'The array');
     yield* Object.keys(list).map(Number).filter(Number.isInteger);
   }
 }

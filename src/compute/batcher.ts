@@ -1,5 +1,5 @@
 import { MiB } from '../protocol/limits.js';
-import { meetingHeight } from '../protocol/reduction-tree.js';
+import { meetingHeight, type Tree } from '../protocol/reduction-tree.js';
 import type { Indices } from '../store/elements.js';
 import type { Session } from './executor.js';
 
@@ -12,14 +12,14 @@ export const CARRIED_BYTES = 4 * MiB;
 /** Cuts a job's indices into tasks, sized by how long the earlier ones took. */
 export class Batcher {
   readonly #indices: Indices;
-  readonly #wholeSubtrees: boolean;
+  readonly #tree: Tree | undefined;
   #position = 0;
   #size = 1;
 
-  /** @param wholeSubtrees Whether each task must be a complete subtree of the reduction tree. */
-  constructor(indices: Indices, wholeSubtrees: boolean) {
+  /** @param tree For a reduction: the tree of which each task must be a complete subtree. */
+  constructor(indices: Indices, tree?: Tree) {
     this.#indices = indices;
-    this.#wholeSubtrees = wholeSubtrees;
+    this.#tree = tree;
   }
 
   /** The first index not yet handed out. */
@@ -31,7 +31,7 @@ export class Batcher {
   take(concurrency: number): number[] {
     const left = this.#indices.length - this.#position;
     let count = Math.min(this.#size, Math.ceil(left / (2 * concurrency)));
-    if (this.#wholeSubtrees) count = this.#largestSubtree(count);
+    if (this.#tree) count = this.#largestSubtree(this.#tree, count);
     return Array.from({ length: count }, () => this.#indices.at(this.#position++) as number);
   }
 
@@ -42,11 +42,11 @@ export class Batcher {
   }
 
   /** A run is a subtree if its leaves all meet each other before they meet a neighbour. */
-  #largestSubtree(most: number): number {
+  #largestSubtree(tree: Tree, most: number): number {
     const gapBefore = (position: number): number =>
       position === 0 || position === this.#indices.length
         ? Infinity
-        : meetingHeight(this.#indices.at(position - 1) as number, this.#indices.at(position) as number);
+        : meetingHeight(tree, this.#indices.at(position - 1) as number, this.#indices.at(position) as number);
     const leftGap = gapBefore(this.#position);
     let largest = 1;
     let inner = 0;

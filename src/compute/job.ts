@@ -64,6 +64,7 @@ export class Job {
     this.engine = options.pool === undefined && home ? home.engine : engineOf(options.pool);
     const arrays = [...recipe.sources, ...this.routes.inputs, ...(goal.into ? [goal.into] : [])];
     this.#lifetimes = [...arrays.flatMap((array) => array.lifetimes), this.engine.lifetime];
+    if (options.executor) this.#lifetimes.push(options.executor.lifetime);
     Lifetime.assertOpen(this.#lifetimes);
     goal.into?.assertWritable();
     setMaxListeners(0, this.#stop.signal);
@@ -134,7 +135,7 @@ export class Job {
       this.#runner = new TaskRunner(this.#recipe, this.routes, written, session, setup);
       meter = new Meter(this.#options, indices.length);
       yield* this.#schedule(
-        new Batcher(indices, this.#goal.combine !== undefined),
+        new Batcher(indices, setup.plan.combine && setup.plan.tree),
         this.#runner,
         session,
         meter,
@@ -206,7 +207,7 @@ export class Job {
         yield batch;
         if (batch.failure) throw batch.failure.error;
         if (batch.rest.length > 0) {
-          yield* this.#schedule(new Batcher(batch.rest, false), runner, session, meter, batch.next);
+          yield* this.#schedule(new Batcher(batch.rest), runner, session, meter, batch.next);
         }
       }
     } finally {

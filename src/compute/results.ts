@@ -2,7 +2,7 @@ import { settleAll } from '../pool/settle-all.js';
 import { failure } from '../protocol/errors.js';
 import { checkLimit } from '../protocol/limits.js';
 import { packedBytes } from '../protocol/packed.js';
-import { TreeFold } from '../protocol/reduction-tree.js';
+import { TreeFold, treeFor } from '../protocol/reduction-tree.js';
 import { lengthOf } from '../protocol/shape.js';
 import type { Partials } from '../protocol/tasks.js';
 import type { Target } from '../store/elements.js';
@@ -61,7 +61,8 @@ export function reduceResults(
   options: JobOptions,
 ): Promise<unknown> {
   return Job.run(recipe, { combine }, options, async (job) => {
-    const fold = new TreeFold<Partials>((left, right) => [left.value, right.value, right.index]);
+    const tree = treeFor(lengthOf(recipe.shape));
+    const fold = new TreeFold<Partials>(tree, (left, right) => [left.value, right.value, right.index]);
     let count = 0;
     let bytes = 0;
     for await (const { indices, reduced, next } of job.batches()) {

@@ -3,7 +3,9 @@ import { type CodecRef, encodeValue } from '../protocol/codec.js';
 import { naming } from '../protocol/errors.js';
 import type { Packed } from '../protocol/packed.js';
 import type { Plan, PlannedInput, PlannedKernel } from '../protocol/plan.js';
+import { treeFor } from '../protocol/reduction-tree.js';
 import { toRuns } from '../protocol/runs.js';
+import { lengthOf } from '../protocol/shape.js';
 import type { HostRequest } from '../protocol/tasks.js';
 import { eachOf, type Location, type Source, type Target } from '../store/elements.js';
 import { inheritedCodec } from '../store/life-cycle.js';
@@ -101,6 +103,7 @@ export class Routes {
         stage.kind === 'arithmetic' ? stage : { ...stage, kernel: this.#planKernel(stage.kernel) },
       ),
       combine: typeof combine === 'object' ? this.#planKernel(combine) : combine,
+      tree: treeFor(lengthOf(this.#recipe.shape)),
       // A loose write leaves a moment with no file, in which another worker might read it.
       target: ref?.safety === 'loose' && isAlsoRead ? { ...ref, safety: 'atomic' } : ref,
       codec: target ? refOf(target.store) : inheritedCodec(this.codecStore),

@@ -101,7 +101,10 @@ export class TaskRunner {
   }
 
   async #compute(items: Item[]): Promise<Omit<Batch, 'next'>> {
-    const { combine } = this.#setup.plan;
+    const { combine, target, uncommitted } = this.#setup.plan;
+    if (target?.safety === 'loose' && !uncommitted) {
+      for (const item of items) item.vacant = this.#target?.store.isVacant(item.target as number);
+    }
     let sourceBytes = 0;
     let carriedBytes = 0;
     for (const { index, operands } of items) {
@@ -121,7 +124,7 @@ export class TaskRunner {
     } catch (error) {
       // The worker may have died with some files in place and one half written.
       const store = this.#target?.store;
-      if (store) await Promise.all(items.map(({ target }) => store.recover(target as number)));
+      if (store) await Promise.all(items.map((item) => store.recover(item.target as number, item.vacant)));
       throw error;
     }
 

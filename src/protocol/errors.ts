@@ -3,6 +3,7 @@ import { inspect, types } from 'node:util';
 /** The `code` of an error raised by this library. System errors keep their own, such as `ENOSPC`. */
 export type ErrorCode =
   | 'ERR_CLOSED'
+  | 'ERR_CLUSTER'
   | 'ERR_CORRUPT'
   | 'ERR_FORMAT_VERSION'
   | 'ERR_INVALID_ARGUMENT'

@@ -1,5 +1,6 @@
 import type { CodecRef } from './codec.js';
 import type { IndexMap } from './index-map.js';
+import type { Tree } from './reduction-tree.js';
 import type { Runs } from './runs.js';
 import type { Shape } from './shape.js';
 
@@ -61,6 +62,8 @@ export interface Plan {
   stages: Stage[];
   /** Reduces each task's results to one. */
   combine?: PlannedKernel | 'sum';
+  /** The order in which `combine` joins them. */
+  tree: Tree;
   /** Where results are written. Without it they are sent back. */
   target?: StoreRef;
   /** Leaves each result as a work file, for the caller to put in place with a `commit` task. */

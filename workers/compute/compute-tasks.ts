@@ -88,7 +88,9 @@ class Run {
   }
 
   async computeAll(items: Item[]): Promise<void> {
-    const fold = new TreeFold<Held>((left, right) => this.#combine(left.value, right.value, right.index));
+    const fold = new TreeFold<Held>(this.#program.plan.tree, (left, right) =>
+      this.#combine(left.value, right.value, right.index),
+    );
     let returnedBytes = 0;
     for (const [n, item] of items.entries()) {
       if (this.#control[CONTROL.cancelled] || returnedBytes > RETURNED_BYTES) return;
@@ -131,7 +133,7 @@ class Run {
     if (!target) return this.send({ value, lease }, item.index);
 
     const packed = this.#program.encode(value, item.index);
-    const file = { store: target, slot: item.target as number };
+    const file = { store: target, slot: item.target as number, vacant: item.vacant && !uncommitted };
     const size = writeElement(file, packed);
     if (!uncommitted) commitWorkFile(file);
     lease.end(packed);
