@@ -6,17 +6,17 @@ const BACKGROUND = [15, 19, 30];
 const INK = [240, 242, 246];
 const RADIANS = Math.PI / 180;
 
-/** Heights in metres, and their colours. */
+/** Colours at some heights, in metres. */
 const RAMP = [
-  [-110, [38, 30, 112]],
-  [-70, [36, 84, 178]],
-  [-40, [58, 148, 208]],
-  [-15, [150, 208, 222]],
-  [0, [238, 238, 220]],
-  [15, [250, 214, 130]],
-  [40, [238, 146, 66]],
-  [65, [204, 66, 48]],
-  [90, [130, 18, 56]],
+  { height: -110, colour: [38, 30, 112] },
+  { height: -70, colour: [36, 84, 178] },
+  { height: -40, colour: [58, 148, 208] },
+  { height: -15, colour: [150, 208, 222] },
+  { height: 0, colour: [238, 238, 220] },
+  { height: 15, colour: [250, 214, 130] },
+  { height: 40, colour: [238, 146, 66] },
+  { height: 65, colour: [204, 66, 48] },
+  { height: 90, colour: [130, 18, 56] },
 ];
 
 /**
@@ -68,10 +68,13 @@ function relief(grid, latitude, longitude) {
   return colourOf(at(0, 0)).map((value) => value + light * (light > 0 ? 0.55 * (255 - value) : 0.6 * value));
 }
 
-function heightAt({ shape: [rows, columns], data }, latitude, longitude) {
+function heightAt({ shape, data }, latitude, longitude) {
+  const rows = shape[0];
+  const columns = shape[1];
   const y = Math.max(0, Math.min(1, (90 - latitude) / 180)) * (rows - 1);
   const x = (longitude / 360 + 1) * columns;
-  const [row, column] = [Math.min(Math.floor(y), rows - 2), Math.floor(x)];
+  const row = Math.min(Math.floor(y), rows - 2);
+  const column = Math.floor(x);
   const along = (start) =>
     mix(data[start + (column % columns)], data[start + ((column + 1) % columns)], x - column);
   return mix(along(row * columns), along((row + 1) * columns), y - row);
@@ -79,9 +82,9 @@ function heightAt({ shape: [rows, columns], data }, latitude, longitude) {
 
 function colourOf(height) {
   let n = 1;
-  while (n < RAMP.length - 1 && RAMP[n][0] < height) n++;
-  const [[low, from], [high, to]] = [RAMP[n - 1], RAMP[n]];
-  return from.map((value, channel) => mix(value, to[channel], (height - low) / (high - low)));
+  while (n < RAMP.length - 1 && RAMP[n].height < height) n++;
+  const share = (height - RAMP[n - 1].height) / (RAMP[n].height - RAMP[n - 1].height);
+  return RAMP[n - 1].colour.map((value, channel) => mix(value, RAMP[n].colour[channel], share));
 }
 
 function mix(from, to, share) {

@@ -1,0 +1,41 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import * as library from 'serialized-element-arrays';
+import { PAGES, proseOf, ROOT } from '../support/doc-samples.js';
+
+test('errors.md lists exactly the error and warning codes in the source', () => {
+  const source = readdirSync(join(ROOT, 'src'), { recursive: true })
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => readFileSync(join(ROOT, 'src', name), 'utf8'))
+    .join('\n');
+  const errors = /type ErrorCode =([^;]*)/.exec(source)[1].match(/ERR_\w+/g);
+  const warnings = source.match(/(?<=\bwarn\(\s*')\w+/g);
+  const listed = proseOf('docs/errors.md').match(/(?<=^\| `)\w+/gm);
+  assert.deepEqual(new Set(listed), new Set([...errors, ...warnings]));
+});
+
+test('the manual names every export, and every public member of its classes', async () => {
+  const array = await library.disk([]);
+  const classes = [array.lazy().constructor, ...Object.values(library)];
+  await array.close();
+  const declarations = ['array', 'dict', 'pool']
+    .flatMap((folder) => readdirSync(join(ROOT, 'dist/src', folder)).map((name) => join(folder, name)))
+    .filter((name) => name.endsWith('.d.ts'))
+    .map((name) => readFileSync(join(ROOT, 'dist/src', name), 'utf8'))
+    .join('\n');
+  // Internal members are left out of the declarations.
+  const members = classes
+    .flatMap((type) => [type, type.prototype ?? {}].flatMap((owner) => Object.getOwnPropertyNames(owner)))
+    .filter((name) => new RegExp(`^ +(static |get )?${name}[(<]`, 'm').test(declarations))
+    .filter((name) => name !== 'constructor');
+  assert.ok(members.includes('getRange'));
+
+  const quoted = PAGES.flatMap((page) => proseOf(page).match(/`[^`\n]+`/g) ?? []);
+  const named = new Set(quoted.join(' ').match(/\w+/g));
+  assert.deepEqual(
+    [...Object.keys(library), ...members].filter((name) => !named.has(name)),
+    [],
+  );
+});
