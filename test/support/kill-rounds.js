@@ -1,0 +1,88 @@
+import assert from 'node:assert/strict';
+import { readdirSync, writeSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { SerializedElementArray, WorkerPool } from 'serialized-element-arrays';
+import { startProgram } from './program.js';
+import { contentsAt, KINDS, randomSource } from './store-kinds.js';
+
+/** In each store, each of these keys is changed by a loop of its own, so that calls overlap. */
+const KEYS = [0, 1, 2, 4500];
+
+/**
+ * Kills a writer of each kind of store `count` times, and checks after each kill that every key holds what its
+ * last resolved call left, or what the next one would. Resolves to the number of calls that had resolved.
+ */
+export async function killRounds(folder, count, seed) {
+  const below = randomSource(seed);
+  const states = KINDS.map(() => ({}));
+  let calls = 0;
+  for (const kind of KINDS) await (await kind.create({ path: folder, name: kind.name })).close();
+  for (let round = 0; round < count; round++) {
+    const plan = { folder, seed: below(2 ** 30), durable: below(4) === 0 };
+    const { child, printed, ended } = startProgram(
+      `(await import(${JSON.stringify(import.meta.url)})).writeForEver(${JSON.stringify(plan)});`,
+    );
+    // Some kills land while the last writer's stores are being taken over.
+    await printed(below(5) === 0 ? 'opening' : 'done');
+    await setTimeout(below(60));
+    child.kill('SIGKILL');
+    const { stdout, stderr, signal } = await ended;
+    assert.deepEqual({ signal, stderr }, { signal: 'SIGKILL', stderr: '' });
+    const lines = stdout.split('\n');
+    for (const [n, kind] of KINDS.entries()) {
+      const found = await contentsAt(kind, join(folder, kind.name), { readOnly: true });
+      assert.deepEqual(Object.keys(found).filter((key) => !KEYS.includes(Number(key))), []);
+      for (const key of KEYS) {
+        const done = lines.filter((line) => line === `done ${n} ${key}`).length;
+        const allowed = [done - 1, done].map((step) => (step < 0 ? states[n][key] : callOf(plan.seed, n, key, step).value));
+        assert.ok(
+          allowed.some((value) => isDeepStrictEqual(found[key], value)),
+          `Seed ${seed}, kill ${round + 1}: key ${key} of the ${kind.name} is wrong after ${done} calls.`,
+        );
+        calls += done;
+      }
+      states[n] = found;
+    }
+  }
+  for (const [n, kind] of KINDS.entries()) {
+    assert.deepEqual(await contentsAt(kind, join(folder, kind.name)), states[n]);
+    const names = readdirSync(join(folder, kind.name), { recursive: true });
+    assert.deepEqual(names.filter((name) => /lock\.|\.(tmp|old)$/.test(name)), []);
+  }
+  return calls;
+}
+
+/** The program that is killed. */
+export async function writeForEver({ folder, seed, durable }) {
+  const pool = new WorkerPool({ threads: 2 });
+  writeSync(1, 'opening\n');
+  const stores = await Promise.all(KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, pool })));
+  for (const [n, store] of stores.entries()) {
+    KEYS.forEach(async (key) => {
+      for (let step = 0; ; step++) {
+        const { value, how } = callOf(seed, n, key, step);
+        if (value === undefined) await store.delete(key);
+        else if (how === 0 && n === 0) {
+          const options = { into: store.slice(key, key + 1), args: value };
+          await SerializedElementArray.generate([1], (_, { args }) => args, options);
+        } else await store.set(key, value, { transfer: how === 1 });
+        writeSync(1, `done ${n} ${key}\n`);
+      }
+    });
+  }
+}
+
+function callOf(seed, store, key, step) {
+  const below = randomSource(seed + (store * 5000 + key) * 100_003 + step);
+  const stamp = below(2 ** 30);
+  const length = below(100) === 0 ? 1_100_000 : [10, 1000, 150_000][below(3)];
+  const makers = [
+    () => undefined,
+    () => stamp,
+    () => new Int32Array(length).fill(stamp),
+    () => ({ stamp, inner: { data: new Int32Array(length).fill(stamp) } }),
+  ];
+  return { value: makers[below(4)](), how: below(4) };
+}
