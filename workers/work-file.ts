@@ -92,8 +92,13 @@ function assertNoLinks(ref: FileRef): void {
 function commitAndSync(ref: FileRef, work: string, path: string): void {
   const replaces = fileSystem.probe(path) !== undefined;
   if (replaces) {
+    const link = (): void => fileSystem.link(path, pathOf(ref, 'old'));
     try {
-      fileSystem.link(path, pathOf(ref, 'old'));
+      // An earlier write may have failed to remove its own.
+      if (!unless('EEXIST', link)) {
+        fileSystem.remove(pathOf(ref, 'old'));
+        link();
+      }
     } catch (error) {
       // FAT and some network file systems have no hard links.
       if (!['EPERM', 'ENOTSUP', 'ENOSYS', 'EISDIR'].includes(String(codeOf(error)))) throw error;

@@ -147,6 +147,11 @@ export class KeyIndex implements Ledger {
     await this.#log?.rewrite([{ nextSlot: this.#nextSlot }, ...records]);
   }
 
+  /** The files of a failed change must stay for as long as its record may. */
+  async willRemove(): Promise<void> {
+    await this.#log?.settle();
+  }
+
   async checkpoint(): Promise<void> {
     if (!this.#log?.appended) return;
     await this.snapshot().catch((error: unknown) => {

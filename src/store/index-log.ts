@@ -101,6 +101,11 @@ export class IndexLog {
     return this.#batch.done;
   }
 
+  /** Resolves once the file holds nothing of a write that failed. */
+  async settle(): Promise<void> {
+    if (this.#needsRepair) await this.#inTurn(() => this.#repair());
+  }
+
   get #isSynced(): boolean {
     return this.#store.safety === 'synced';
   }

@@ -18,8 +18,11 @@ import {
 const LOCK_NAME = /^lock\.[\da-f]{12}$/;
 
 /** Two writers that arrive together both step back, so each tries again after a random pause. */
-const ATTEMPTS = 6;
-const PAUSE_MS = 15;
+const ATTEMPTS = 30;
+const PAUSE_MS = 10;
+
+/** A contender's file is gone by the next attempt. One that is met this often is a holder's. */
+const SIGHTINGS = 4;
 
 /** What a lock file holds. */
 export interface Claim extends Owner {
@@ -44,6 +47,7 @@ export interface FoundLock {
  */
 export async function acquireLock(folder: string, disposable: boolean): Promise<string> {
   const inode = String((await fileSystem.probe(join(folder, '/'))).ino);
+  const met: string[] = [];
   for (let attempt = 1; ; attempt++) {
     const path = await writeLock({ ...thisProcess(), folder, inode, disposable });
     let rival: FoundLock | undefined;
@@ -60,7 +64,10 @@ export async function acquireLock(folder: string, disposable: boolean): Promise<
       throw error;
     }
     await discardFile(path);
-    if (attempt === ATTEMPTS) throw rival?.claim ? locked(folder, rival.path, rival.claim) : lostLock(path);
+    if (rival) met.push(rival.path);
+    const isHeld = met.filter((lock) => lock === rival?.path).length === SIGHTINGS;
+    if (isHeld || attempt === ATTEMPTS)
+      throw rival?.claim ? locked(folder, rival.path, rival.claim) : lostLock(path);
     await setTimeout(Math.random() * PAUSE_MS * attempt);
   }
 }

@@ -15,7 +15,8 @@ test('no resolved call is lost and no value is torn, over two dozen kills', asyn
 test('a killed generate resumes with only the missing elements', async (t) => {
   const path = scratchFolder(t);
   const warnings = watchWarnings(t);
-  const square = (index) => (process.env.DIE_AT === String(index) ? process.kill(process.pid, 'SIGKILL') : index * index);
+  const square = (index) =>
+    process.env.DIE_AT === String(index) ? process.kill(process.pid, 'SIGKILL') : index * index;
   const { signal } = await runProgram(
     `const pool = new sea.WorkerPool({ threads: 1 });
     await sea.SerializedElementArray.generate([20], ${square}, { path: ${JSON.stringify(path)}, name: 'run', pool });`,
@@ -27,7 +28,10 @@ test('a killed generate resumes with only the missing elements', async (t) => {
   assert.equal(into.assignedCount, 12);
   await SerializedElementArray.generate([20], square, { into, resume: true });
   assert.equal(pool.stats.writes, 8);
-  assert.deepEqual(await into.toArray(), Array.from({ length: 20 }, (_, n) => n * n));
+  assert.deepEqual(
+    await into.toArray(),
+    Array.from({ length: 20 }, (_, n) => n * n),
+  );
   assert.deepEqual(warnings, []);
   await Promise.all([into.close(), pool.close()]);
 });
@@ -37,7 +41,11 @@ for (const name of ['map', 'mapValues']) {
     const warnings = watchWarnings(t);
     const source = name === 'map' ? await disk([1, 2]) : await diskDict(new Map([1, 2].entries()));
     const scale = (value, _, { args }) => value * args.by;
-    let into = await source[name](scale, { path: scratchFolder(t), name: 'run', args: { by: 10, unit: 'm' } });
+    let into = await source[name](scale, {
+      path: scratchFolder(t),
+      name: 'run',
+      args: { by: 10, unit: 'm' },
+    });
     const resume = async (kernel, args) => {
       await into.delete(1);
       await into.close();

@@ -54,11 +54,20 @@ async function assertHolds(store, kind, expected, where) {
   assert.deepEqual(await contentsOf(store), expected, where);
   assert.equal(store.assignedCount ?? store.size, Object.keys(expected).length, where);
   const sizes = elementFiles(store.pathname).map((name) => statSync(join(store.pathname, name)).size);
-  assert.equal(store.diskBytes, sizes.reduce((sum, size) => sum + size, 0), where);
+  assert.equal(
+    store.diskBytes,
+    sizes.reduce((sum, size) => sum + size, 0),
+    where,
+  );
   if (kind.name !== 'nested dictionary') assert.equal(sizes.length, Object.keys(expected).length, where);
   const names = readdirSync(store.pathname, { recursive: true });
-  assert.deepEqual(names.filter((name) => /\.(tmp|old)$/.test(name)), [], where);
-  if (names.includes('index.log')) assert.deepEqual(await contentsAt(kind, store.pathname, { readOnly: true }), expected, where);
+  assert.deepEqual(
+    names.filter((name) => /\.(tmp|old)$/.test(name)),
+    [],
+    where,
+  );
+  if (names.includes('index.log'))
+    assert.deepEqual(await contentsAt(kind, store.pathname, { readOnly: true }), expected, where);
 }
 
 for (const kind of KINDS) {
@@ -87,7 +96,7 @@ for (const kind of KINDS) {
     });
   }
 
-  test(`reading, opening and closing a ${kind.name} lose nothing, whichever operation fails`, async (t) => {
+  test(`reading, opening and closing the ${kind.name} lose nothing, whichever operation fails`, async (t) => {
     const faulty = await faultyPool(t);
     const { pool } = faulty;
     const warnings = watchWarnings(t);
@@ -110,34 +119,42 @@ for (const kind of KINDS) {
       await store.set(3, where);
       await store.delete(3);
       await attempt(() => store.close());
-      assert.deepEqual(readdirSync(first.pathname).filter((name) => !name.endsWith('.bin')), ['index.log', 'store.json'], where);
+      assert.deepEqual(
+        readdirSync(first.pathname).filter((name) => !name.endsWith('.bin')),
+        ['index.log', 'store.json'],
+        where,
+      );
       assert.deepEqual(await contentsAt(kind, first.pathname, { readOnly: true }), contents, where);
     });
     assert.deepEqual([...new Set(warnings)], ['INDEX_LOG_STALE']);
   });
 
-  test(`a durable ${kind.name} holds the old value or the new after a fault that lasts`, async (t) => {
+  test(`a durable ${kind.name} holds the old value or the new after several faults in a row`, async (t) => {
     const { pool, attempt } = await faultyPool(t);
     watchWarnings(t);
     const path = scratchFolder(t);
-    for (let nth = 1, wasHit = true; wasHit; nth++) {
-      const store = await filled(kind, { 1: { a: 'old' } }, { path, cleanup: false, durable: true, pool });
-      const outcome = await attempt(() => store.set(1, { a: 'new' }), 'EIO', nth, true);
-      ({ wasHit } = outcome);
-      const allowed = outcome.reason ? /^(old|new)$/ : /^new$/;
-      assert.match((await contentsAt(kind, store.pathname, { readOnly: true }))[1].a, allowed);
-      await store.set(1, { a: 'next' });
-      await store.close();
-      assert.deepEqual(await contentsAt(kind, store.pathname, { readOnly: true }), { 1: { a: 'next' } });
+    const store = await filled(kind, { 1: { a: 'old' } }, { path, cleanup: false, durable: true, pool });
+    for (const burst of [3, 1000]) {
+      for (let nth = 1, wasHit = true; wasHit; nth++) {
+        const outcome = await attempt(() => store.set(1, { a: 'new' }), 'EIO', nth, burst);
+        ({ wasHit } = outcome);
+        const found = await contentsAt(kind, store.pathname, { readOnly: true });
+        assert.match(found[1].a, outcome.reason ? /^(old|new)$/ : /^new$/);
+        await store.set(1, { a: 'old' });
+      }
     }
+    await store.close();
+    assert.deepEqual(await contentsAt(kind, store.pathname), { 1: { a: 'old' } });
   });
 }
 
 const MAKERS = {
   'a temporary array': (options) => disk([1], options),
   'a named array from a stream': (options) => disk([1].values(), { ...options, name: 'store' }),
-  'a named, durable dictionary': (options) => diskDict([[0, 1]], { ...options, name: 'store', durable: true }),
-  'a generated array': (options) => SerializedElementArray.generate([1], () => 1, { ...options, name: 'store' }),
+  'a named, durable dictionary': (options) =>
+    diskDict([[0, 1]], { ...options, name: 'store', durable: true }),
+  'a generated array': (options) =>
+    SerializedElementArray.generate([1], () => 1, { ...options, name: 'store' }),
 };
 for (const [name, make] of Object.entries(MAKERS)) {
   test(`making ${name} leaves all of it or nothing, whichever operation fails`, async (t) => {
@@ -166,7 +183,8 @@ test('closing a temporary store removes it, whichever operation fails', async (t
 
 test('a full file system refuses writes, keeps old values, and takes writes again once there is room', async (t) => {
   const path = scratchFolder(t);
-  if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=1m', 'none', path]).status !== 0) return t.skip('cannot mount');
+  if (spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=1m', 'none', path]).status !== 0)
+    return t.skip('cannot mount');
   try {
     for (const kind of KINDS) {
       const store = await filled(kind, { 0: 'old', 1: LARGE }, { path, name: 'store' });

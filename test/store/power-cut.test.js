@@ -40,7 +40,8 @@ async function losses(t, kind, durable) {
     const found = existsSync(join(path, 'store.json'))
       ? await contentsAt(kind, path, { readOnly: true }).catch((error) => error.message)
       : undefined;
-    if (!states.slice(marks, marks + 2).some((state) => isDeepStrictEqual(found, state))) lost.push({ marks, found });
+    if (!states.slice(marks, marks + 2).some((state) => isDeepStrictEqual(found, state)))
+      lost.push({ marks, found });
   }
   return lost;
 }
@@ -72,5 +73,6 @@ test('opening and closing a dictionary without durable does not put its old keys
   await (await KINDS[1].open(join(root, 'store'), { pool, durable: false })).close();
   const later = [...cuts()].filter(({ marks }) => marks === 1);
   assert.ok(later.length > 0);
-  for (const { folder } of later) assert.deepEqual(await contentsAt(KINDS[1], join(folder, 'store')), { 1: 'old' });
+  for (const { folder } of later)
+    assert.deepEqual(await contentsAt(KINDS[1], join(folder, 'store')), { 1: 'old' });
 });

@@ -12,7 +12,10 @@ import { killRounds } from '../support/kill-rounds.js';
 const options = { 'big-element': { type: 'boolean' }, million: { type: 'boolean' } };
 const { values: flags, positionals } = parseArgs({ options, allowPositionals: true });
 const [count = 1000, seed = Date.now() % 2 ** 30] = positionals.map(Number);
-assert.ok(Number.isInteger(count) && count > 0 && Number.isInteger(seed), 'Give a count of kills and a seed.');
+assert.ok(
+  Number.isInteger(count) && count > 0 && Number.isInteger(seed),
+  'Give a count of kills and a seed.',
+);
 
 const path = mkdtempSync(join(tmpdir(), 'soak-'));
 try {
@@ -39,18 +42,24 @@ async function bigElement() {
 }
 
 async function million() {
-  await (await SerializedElementArray.generate([1000, 1000], (index) => index, { path, name: 'many' })).close();
+  await (
+    await SerializedElementArray.generate([1000, 1000], (index) => index, { path, name: 'many' })
+  ).close();
   const array = await SerializedElementArray.open(join(path, 'many'));
   assert.equal(array.assignedCount, 1e6);
   assert.equal(await array.sum(), (1e6 * (1e6 - 1)) / 2);
   await array.close();
   const fullest = mostEntries(array.pathname);
   assert.ok(fullest <= 3010, `A folder holds ${fullest} entries.`);
-  console.log(`A million elements were stored, reopened and summed. The fullest folder holds ${fullest} entries.`);
+  console.log(
+    `A million elements were stored, reopened and summed. The fullest folder holds ${fullest} entries.`,
+  );
 }
 
 function mostEntries(folder) {
   const entries = readdirSync(folder, { withFileTypes: true });
-  const below = entries.filter((entry) => entry.isDirectory()).map(({ name }) => mostEntries(join(folder, name)));
+  const below = entries
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => mostEntries(join(folder, name)));
   return Math.max(entries.length, ...below);
 }

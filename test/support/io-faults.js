@@ -4,7 +4,7 @@ import { afterCall, interceptedPool } from './seams.js';
 export const FAULTS = ['ENOSPC', 'EIO', 'EMFILE', 'EACCES', 'short'];
 
 /** Positions in the memory that both threads share. */
-const [COUNTDOWN, FAULT, IS_LASTING, HITS, OPEN_FILES] = [0, 1, 2, 3, 4];
+const [COUNTDOWN, FAULT, BURST, HITS, OPEN_FILES] = [0, 1, 2, 3, 4];
 
 /** A pool, and the controls that make its file operations and the main thread's fail. */
 export async function faultyPool(t) {
@@ -14,12 +14,12 @@ export async function faultyPool(t) {
   return {
     pool,
     openFiles: () => state[OPEN_FILES],
-    /** Runs a call whose nth operation fails, and with `isLasting` each later one too. */
-    async attempt(call, fault, nth, isLasting = false) {
-      state.set([nth, FAULTS.indexOf(fault), Number(isLasting), 0]);
+    /** Runs a call whose nth operation fails, with as many in a row as `burst` says. */
+    async attempt(call, fault, nth, burst = 1) {
+      state.set([nth, FAULTS.indexOf(fault), burst, 0]);
       const [outcome] = await Promise.allSettled([call()]);
       state[COUNTDOWN] = 0;
-      state[IS_LASTING] = 0;
+      state[BURST] = 0;
       return { ...outcome, wasHit: state[HITS] > 0 };
     },
   };
@@ -29,7 +29,8 @@ export function intercept(name, call, args, memory) {
   const state = new Int32Array(memory);
   const fault = FAULTS[state[FAULT]];
   const applies = fault !== 'short' || name === 'read' || name === 'write';
-  const isHit = applies && (Atomics.sub(state, COUNTDOWN, 1) === 1 || (state[IS_LASTING] && state[HITS] > 0));
+  const isHit =
+    applies && (Atomics.sub(state, COUNTDOWN, 1) === 1 || (state[HITS] > 0 && state[HITS] < state[BURST]));
   if (isHit) Atomics.add(state, HITS, 1);
   const finish = (result) => {
     if (isHit) throw Object.assign(new Error(`${fault}: injected, ${name}`), { code: fault });

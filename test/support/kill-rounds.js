@@ -33,10 +33,15 @@ export async function killRounds(folder, count, seed) {
     const lines = stdout.split('\n');
     for (const [n, kind] of KINDS.entries()) {
       const found = await contentsAt(kind, join(folder, kind.name), { readOnly: true });
-      assert.deepEqual(Object.keys(found).filter((key) => !KEYS.includes(Number(key))), []);
+      assert.deepEqual(
+        Object.keys(found).filter((key) => !KEYS.includes(Number(key))),
+        [],
+      );
       for (const key of KEYS) {
         const done = lines.filter((line) => line === `done ${n} ${key}`).length;
-        const allowed = [done - 1, done].map((step) => (step < 0 ? states[n][key] : callOf(plan.seed, n, key, step).value));
+        const allowed = [done - 1, done].map((step) =>
+          step < 0 ? states[n][key] : callOf(plan.seed, n, key, step).value,
+        );
         assert.ok(
           allowed.some((value) => isDeepStrictEqual(found[key], value)),
           `Seed ${seed}, kill ${round + 1}: key ${key} of the ${kind.name} is wrong after ${done} calls.`,
@@ -49,7 +54,10 @@ export async function killRounds(folder, count, seed) {
   for (const [n, kind] of KINDS.entries()) {
     assert.deepEqual(await contentsAt(kind, join(folder, kind.name)), states[n]);
     const names = readdirSync(join(folder, kind.name), { recursive: true });
-    assert.deepEqual(names.filter((name) => /lock\.|\.(tmp|old)$/.test(name)), []);
+    assert.deepEqual(
+      names.filter((name) => /lock\.|\.(tmp|old)$/.test(name)),
+      [],
+    );
   }
   return calls;
 }
@@ -58,7 +66,9 @@ export async function killRounds(folder, count, seed) {
 export async function writeForEver({ folder, seed, durable }) {
   const pool = new WorkerPool({ threads: 2 });
   writeSync(1, 'opening\n');
-  const stores = await Promise.all(KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, pool })));
+  const stores = await Promise.all(
+    KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, pool })),
+  );
   for (const [n, store] of stores.entries()) {
     KEYS.forEach(async (key) => {
       for (let step = 0; ; step++) {

@@ -9,9 +9,17 @@ import { fileSystem as workerSeam } from '../../dist/workers/file-system.js';
 export async function interceptedPool(t, module, setting) {
   const pool = new WorkerPool({ threads: 1 });
   const args = { module: String(module), setting };
-  await (await SerializedElementArray.generate([1], kernel(import.meta.url, 'patchWorker'), { pool, args })).close();
+  await (
+    await SerializedElementArray.generate([1], kernel(import.meta.url, 'patchWorker'), { pool, args })
+  ).close();
   const original = { ...mainSeam };
-  await patch(mainSeam, args, (call) => async (...given) => call(...given));
+  await patch(
+    mainSeam,
+    args,
+    (call) =>
+      async (...given) =>
+        call(...given),
+  );
   t.after(() => {
     Object.assign(mainSeam, original);
     return pool.close();
@@ -31,5 +39,6 @@ export function afterCall(result, step) {
 
 async function patch(seam, { module, setting }, adapt) {
   const { intercept } = await import(module);
-  for (const [name, call] of Object.entries(seam)) seam[name] = adapt((...args) => intercept(name, call, args, setting));
+  for (const [name, call] of Object.entries(seam))
+    seam[name] = adapt((...args) => intercept(name, call, args, setting));
 }

@@ -27,7 +27,7 @@ export async function filled(kind, contents, options) {
 export async function contentsOf(store) {
   const contents = {};
   if (store instanceof SerializedElementDict) for await (const [key, value] of store) contents[key] = value;
-  else await store.forEach((value, index) => Object.assign(contents, { [index]: value }));
+  else await store.reduce((all, value, index) => Object.assign(all, { [index]: value }), contents);
   return contents;
 }
 

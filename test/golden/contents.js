@@ -1,0 +1,71 @@
+import { diskDict, SerializedElementArray } from 'serialized-element-arrays';
+
+/** One of every kind of value. The golden stores hold these, so the list never changes. */
+export function goldenValues() {
+  const shared = Float64Array.of(1, 2);
+  const cycle = [shared, shared];
+  cycle.push(cycle);
+  const sparse = [1];
+  sparse[5] = 2;
+  const error = Object.defineProperty(new RangeError('too far', { cause: 1 }), 'stack', {
+    value: 'RangeError: too far',
+  });
+  const views = [
+    Int8Array,
+    Uint8Array,
+    Uint8ClampedArray,
+    Int16Array,
+    Uint16Array,
+    Int32Array,
+    Uint32Array,
+    Float32Array,
+    Float64Array,
+  ];
+  return [
+    undefined,
+    [null, true, false, -0, 7, 2 ** 40, 0.1, Number.NaN, -Infinity, -(2n ** 70n)],
+    ['', 'plain', 'é', '日本語 😀', '\ud800'],
+    [new Date(1e12), /a.b/giu, Object(1), Object('s'), Object(true), Object(1n), error, sparse],
+    new Map([
+      [1, new Set(['a', 2])],
+      ['1', { empty: {} }],
+    ]),
+    views.map((View) => View.of(1, -2, 300.5)),
+    { signed: BigInt64Array.of(-1n), unsigned: BigUint64Array.of(2n ** 63n), none: new Uint8Array(0) },
+    [Buffer.from('bytes'), Uint8Array.of(1, 2, 3).buffer, new DataView(Uint8Array.of(4, 5).buffer)],
+    cycle,
+    Float32Array.of(0.5, -1),
+    new ArrayBuffer(0),
+  ];
+}
+
+/** What the array holds, by index. Its last element takes two blocks, and lies in a subfolder. */
+export const goldenElements = () => [
+  ...goldenValues().entries(),
+  [4999, new Uint8Array(2 ** 19 + 3).map((_, n) => n % 7)],
+];
+
+/** What each dictionary holds. */
+export function goldenEntries() {
+  const keys = ['', 1, '1', Number.NaN, -Infinity, 0.5, 'clé', 'CLÉ', '../up', '__proto__', 'line\n\ud800'];
+  return goldenValues().map((value, n) => [keys[n], value]);
+}
+
+export const attributes = { title: 'Géoïde', steps: [0.25, 1e21], nested: { ok: true, none: null } };
+
+/** Writes such stores. The one named `unclosed` is a copy of `nested`, taken before it was closed. */
+export async function writeGoldenStores(path) {
+  const array = await SerializedElementArray.create([50, 100], { path, name: 'array', attributes });
+  await array.setMany(goldenElements());
+  await array.close();
+  for (const layout of ['shallow', 'nested']) {
+    const dictionary = await diskDict([['gone', 0], ...goldenEntries()], {
+      path,
+      name: layout,
+      layout,
+      attributes,
+    });
+    await dictionary.delete('gone');
+    await dictionary.close();
+  }
+}

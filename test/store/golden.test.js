@@ -1,0 +1,61 @@
+// The stores in test/golden are format version 1, written on Node 20. Never write them again.
+// OTHER_NODES, a list of Node binaries separated as in PATH, also has each of those write stores for this one.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { cpSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { test } from 'node:test';
+import { fileURLToPath } from 'node:url';
+import { SerializedElementArray, SerializedElementDict } from 'serialized-element-arrays';
+import { attributes, goldenElements, goldenEntries } from '../golden/contents.js';
+import { scratchFolder } from '../support/scratch.js';
+
+const GOLDEN = fileURLToPath(new URL('../golden', import.meta.url));
+
+async function assertGolden(path, readOnly, dictionaries = ['shallow', 'nested']) {
+  for (const name of ['array', ...dictionaries]) {
+    const store = await (name === 'array' ? SerializedElementArray : SerializedElementDict).open(
+      join(path, name),
+      { readOnly },
+    );
+    const expected = name === 'array' ? goldenElements() : goldenEntries();
+    const keys = expected.map(([key]) => key);
+    const values = await store.getMany(keys);
+    assert.deepEqual(
+      values,
+      expected.map(([, value]) => value),
+    );
+    assert.equal(values[8][0], values[8][1]);
+    assert.deepEqual(store.attributes, attributes);
+    if (name === 'array') assert.deepEqual([store.shape, store.assignedCount], [[50, 100], keys.length]);
+    else assert.deepEqual([...store.keys()], keys);
+    await store.close();
+  }
+}
+
+test('the golden stores open, for reading and for writing', async (t) => {
+  const dictionaries = ['shallow', 'nested', 'unclosed'];
+  await assertGolden(GOLDEN, true, dictionaries);
+  const copy = scratchFolder(t);
+  cpSync(GOLDEN, copy, { recursive: true });
+  await assertGolden(copy, false, dictionaries);
+});
+
+for (const node of process.env.OTHER_NODES?.split(delimiter) ?? []) {
+  test(`stores written by ${node} open here`, async (t) => {
+    const path = scratchFolder(t);
+    const program = `import(${JSON.stringify(new URL('../golden/contents.js', import.meta.url))}).then(async (golden) => {
+      await golden.writeGoldenStores(process.argv[1]);
+      const { disk } = await import('serialized-element-arrays');
+      await (await disk([(globalThis.Float16Array ?? Float32Array).of(0.5)], { path: process.argv[1], name: 'half' })).close();
+    })`;
+    execFileSync(node, ['-e', program, path]);
+    await assertGolden(path, false);
+    const half = await SerializedElementArray.open(join(path, 'half'));
+    await half.get(0).then(
+      (value) => assert.deepEqual([...value], [0.5]),
+      (error) => assert.match(error.message, /Float16Array.*Node 24/),
+    );
+    await half.close();
+  });
+}
