@@ -1,8 +1,9 @@
 import type { JobOptions } from '../compute/job.js';
-import { type Recipe, withStage } from '../compute/recipe.js';
+import { type KernelCall, type Recipe, withStage } from '../compute/recipe.js';
 import { collectResults, reduceResults, streamResults } from '../compute/results.js';
 import { failure, show } from '../protocol/errors.js';
 import { type Shape, sameShape } from '../protocol/shape.js';
+import { checkOptions } from '../store/options.js';
 import { computeArray } from './create-array.js';
 import type { ElementArray } from './element-array.js';
 import { elementsOf, kernelCall } from './internals.js';
@@ -45,7 +46,7 @@ export class Pipeline<T> implements AsyncIterable<T> {
     kernel: Kernel<T, U, Args, I>,
     options: KernelOptions<Args, I> = {},
   ): Pipeline<U> {
-    return this.#next(withStage(this.#recipe, 'map', kernelCall(kernel, options)));
+    return this.#next(withStage(this.#recipe, 'map', stageCall(kernel, options)));
   }
 
   /** Adds a stage that keeps the elements for which the kernel's result is truthy. They keep their indices. */
@@ -53,7 +54,7 @@ export class Pipeline<T> implements AsyncIterable<T> {
     kernel: Kernel<T, unknown, Args, I>,
     options: KernelOptions<Args, I> = {},
   ): Pipeline<T> {
-    return this.#next(withStage(this.#recipe, 'filter', kernelCall(kernel, options)));
+    return this.#next(withStage(this.#recipe, 'filter', stageCall(kernel, options)));
   }
 
   /** Adds a stage that adds `other`, with broadcasting. */
@@ -84,13 +85,13 @@ export class Pipeline<T> implements AsyncIterable<T> {
    */
   toDisk(options?: OutputOptions<SerializedElementArray<T>>): Promise<SerializedElementArray<T>>;
   async toDisk(options: OutputOptions = {}): Promise<unknown> {
-    const result = await computeArray(this.#recipe, options);
+    const result = await computeArray(this.#recipe, forRun(options));
     return result === options.into ? result : this.#wrap(result);
   }
 
   /** Runs the pipeline into memory. Holes stay holes, unless it filters: then the list has no gaps. */
-  toArray(options: JobOptions = {}): Promise<T[]> {
-    return collectResults(this.#recipe, options) as Promise<T[]>;
+  async toArray(options: JobOptions = {}): Promise<T[]> {
+    return collectResults(this.#recipe, forRun(options)) as Promise<T[]>;
   }
 
   /** Runs the pipeline and combines its values, as `ElementArray#treeReduce` does. */
@@ -102,13 +103,13 @@ export class Pipeline<T> implements AsyncIterable<T> {
   }
 
   /** Runs the pipeline and adds its values to each other. */
-  sum(options: JobOptions = {}): Promise<Widened<T>> {
-    return reduceResults(this.#recipe, 'sum', options) as Promise<Widened<T>>;
+  async sum(options: JobOptions = {}): Promise<Widened<T>> {
+    return reduceResults(this.#recipe, 'sum', forRun(options)) as Promise<Widened<T>>;
   }
 
   /** Runs the pipeline a little ahead of the caller, and yields its values in order. */
   values(options: JobOptions = {}): AsyncGenerator<T, void, undefined> {
-    return streamResults(this.#recipe, options) as AsyncGenerator<T, void, undefined>;
+    return streamResults(this.#recipe, forRun(options)) as AsyncGenerator<T, void, undefined>;
   }
 
   /** The same as {@link values}. */
@@ -127,6 +128,29 @@ export class Pipeline<T> implements AsyncIterable<T> {
   #next<U>(recipe: Recipe): Pipeline<U> {
     return new Pipeline(recipe, this.#wrap);
   }
+}
+
+const STAGE_OPTIONS = ['args', 'inputs'];
+
+/** A stage's kernel. An option for the run, such as `signal` or `into`, would do nothing here. */
+function stageCall(kernel: unknown, options: KernelOptions<unknown, unknown>): KernelCall {
+  const call = kernelCall(kernel, options);
+  const stray = namesIn(options).find((name) => !STAGE_OPTIONS.includes(name));
+  if (stray === undefined) return call;
+  const message = `A stage takes only args and inputs. Give ${show(stray)} to the call that runs the pipeline, such as toDisk().`;
+  throw failure('ERR_INVALID_ARGUMENT', message);
+}
+
+/** The options of a run that has no kernel of its own, where no kernel would see `args` or `inputs`. */
+function forRun<Options extends object>(options: Options): Options {
+  checkOptions(options);
+  const stray = namesIn(options).find((name) => STAGE_OPTIONS.includes(name));
+  if (stray === undefined) return options;
+  throw failure('ERR_INVALID_ARGUMENT', `Give ${stray} to the map() or filter() whose kernel uses it.`);
+}
+
+function namesIn(options: object): string[] {
+  return Object.entries(options).flatMap(([name, value]) => (value === undefined ? [] : [name]));
 }
 
 /** A pipeline over arrays of one shape, whose value is the list of their elements. A hole in any is a hole. */

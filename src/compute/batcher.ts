@@ -6,6 +6,9 @@ import type { Session } from './executor.js';
 /** Bounds a task's message, and the work that a crash can waste. */
 const MAX_ITEMS = 1024;
 
+/** Elements that the caller's thread reads for a task are read at once, and their size is not known before. */
+export const MAX_HOSTED_ITEMS = 32;
+
 /** The most element bytes that one task carries between threads, unless it has one element only. */
 export const CARRIED_BYTES = 4 * MiB;
 
@@ -28,9 +31,9 @@ export class Batcher {
   }
 
   /** The next task's indices. Near the end tasks shrink, so that all threads finish together. */
-  take(concurrency: number): number[] {
+  take(concurrency: number, most = MAX_ITEMS): number[] {
     const left = this.#indices.length - this.#position;
-    let count = Math.min(this.#size, Math.ceil(left / (2 * concurrency)));
+    let count = Math.min(this.#size, most, Math.ceil(left / (2 * concurrency)));
     if (this.#tree) count = this.#largestSubtree(this.#tree, count);
     return Array.from({ length: count }, () => this.#indices.at(this.#position++) as number);
   }

@@ -12,7 +12,7 @@ import type { Target } from '../store/elements.js';
 import { inheritedCodec, type Origin } from '../store/life-cycle.js';
 import { checkOptions } from '../store/options.js';
 import type { Hold } from '../store/ordering.js';
-import { Batcher, CARRIED_BYTES } from './batcher.js';
+import { Batcher, CARRIED_BYTES, MAX_HOSTED_ITEMS } from './batcher.js';
 import type { Executor, Session } from './executor.js';
 import { LocalSession } from './local-session.js';
 import { Meter, type ProgressOptions } from './progress.js';
@@ -159,6 +159,7 @@ export class Job {
   ): AsyncGenerator<Batch> {
     const { streams } = this.#goal;
     const { signal } = this.#stop;
+    const mostItems = this.routes.sources.every(Boolean) ? undefined : MAX_HOSTED_ITEMS;
     const tasks = new Queue<Promise<Batch>>();
     let running = 0;
     let waitingBytes = 0;
@@ -170,7 +171,7 @@ export class Job {
       return !streams && tasks.size < MAX_WAITING && waitingBytes < CARRIED_BYTES;
     };
     const launch = async (): Promise<Batch> => {
-      const indices = batcher.take(session.concurrency);
+      const indices = batcher.take(session.concurrency, mostItems);
       const next = batcher.upcoming ?? after;
       running++;
       const run = (): Promise<Batch> => runner.run(indices, next);

@@ -25,7 +25,7 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
   let leastBytes = 0;
 
   const [fate, otherWay] = sharing
-    ? ['sent to a worker', 'import it in a module and pass kernel(url)']
+    ? ['sent to a worker', 'pass an array through inputs, and code through kernel(url)']
     : ['stored', 'give the store a codec'];
 
   function refuse(what: string, advice = `Convert it to plain data, or ${otherWay}.`): never {

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
-import { zip } from 'serialized-element-arrays';
+import { ElementArray, zip } from 'serialized-element-arrays';
 import { scratchFolder } from '../support/scratch.js';
 import { MiB, sharedCounters, sharedPool, sparse, until, upTo } from '../support/shared-pool.js';
 
-const { store, create, generate, counted } = sharedPool();
+const { pool, store, create, generate, counted } = sharedPool();
 
 test('map keeps the shape and the holes, and passes the index, coordinates and args', async () => {
   const array = await store(sparse(4, { 1: 'a', 2: undefined }), { shape: [2, 2] });
@@ -67,6 +67,30 @@ test('fused stages read each element once, and write only the results', async (t
     const { reads, writes } = await counted(run);
     assert.deepEqual([reads, writes], [40, name === 'toDisk' ? 20 : 0], name);
   }
+});
+
+test('an option given to the wrong end of a pipeline is refused, not ignored', async () => {
+  const pipeline = (await store([1])).lazy();
+  const wrong = { code: 'ERR_INVALID_ARGUMENT' };
+  assert.throws(() => pipeline.map((x) => x, { name: 'kept' }), { ...wrong, message: /'name'.*toDisk/ });
+  assert.throws(() => pipeline.filter((x) => x, { signal: AbortSignal.abort() }), wrong);
+  assert.throws(() => pipeline.values({ inputs: {} }), wrong);
+  for (const run of ['toDisk', 'toArray', 'sum']) await assert.rejects(pipeline[run]({ args: 1 }), wrong);
+});
+
+test('a job reads few elements at once from an array that this thread must read', async () => {
+  let [reading, most] = [0, 0];
+  class Slow extends ElementArray {
+    async readElement(index) {
+      most = Math.max(most, ++reading);
+      await new Promise(setImmediate);
+      reading--;
+      return index;
+    }
+  }
+  assert.equal(await new Slow([2048]).treeReduce((a, b) => a + b, { pool }), 1024 * 2047);
+  assert.equal((await new Slow([2048]).lazy().toArray({ pool })).at(-1), 2047);
+  assert.ok(most <= 64, `${most} at once`);
 });
 
 test('zip gives a list of values where every array has one', async () => {
