@@ -85,14 +85,12 @@ export type Numeric = number | NodeJS.TypedArray | Block;
 export type Operand = AnyArray | Numeric | readonly Operand[];
 
 /** What arithmetic makes of an element of type `T`. */
-export type Widened<T> = 0 extends 1 & T
-  ? T
-  : T extends number
-    ? number
-    : T extends Float32Array
-      ? Float32Array | Float64Array
-      : T extends NodeJS.TypedArray
-        ? Float64Array
-        : T extends Block
-          ? Omit<T, 'data'> & { data: Widened<T['data']> }
-          : T;
+export type Widened<T> = T extends number
+  ? number
+  : T extends NodeJS.TypedArray
+    ? WidenedData<T>
+    : T extends Block
+      ? { [Field in keyof T]: Field extends 'data' ? WidenedData<T[Field]> : T[Field] }
+      : T;
+
+type WidenedData<Data> = Data extends Float32Array ? Float32Array | Float64Array : Float64Array;

@@ -18,6 +18,11 @@ export interface DictOptions<T = unknown> extends StoreOptions<T>, ProgressOptio
   layout?: 'shallow' | 'nested';
 }
 
+/** Makes a dictionary on disk, whose values are stored as they come out of `convert`. */
+export function diskDict<T, Given = unknown>(
+  entries: Values<readonly [KeyPath, Given]> | Record<string, Given> | null | undefined,
+  options: Omit<DictOptions, 'convert'> & { convert(value: Given): T },
+): Promise<SerializedElementDict<T>>;
 /** Makes a dictionary on disk, from a Map or any (async) iterable of pairs, which is consumed with back-pressure. */
 export function diskDict<T = unknown>(
   entries?: Values<readonly [KeyPath, T]> | null,
@@ -28,6 +33,11 @@ export function diskDict<T = unknown>(
   entries: Record<string, T>,
   options?: DictOptions<T>,
 ): Promise<SerializedElementDict<T>>;
+/** Makes a dictionary on disk, from a plain object whose type is an interface. */
+export function diskDict<Entries extends object>(
+  entries: Entries extends Values<unknown> | PromiseLike<unknown> ? never : Entries,
+  options?: DictOptions<NoInfer<Entries[keyof Entries]>>,
+): Promise<SerializedElementDict<Entries[keyof Entries]>>;
 export async function diskDict(entries?: unknown, options: DictOptions = {}): Promise<SerializedElementDict> {
   checkOptions(options);
   const { layout = 'shallow', signal, transfer } = options;

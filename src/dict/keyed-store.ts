@@ -145,8 +145,8 @@ export class KeyedStore {
   /** Removes what is at a path; for the empty path, everything. Resolves to whether anything was there. */
   async remove(path: Key[]): Promise<boolean> {
     this.store.assertWritable();
-    const isThere = findNode(this.keys.visible, path) !== undefined;
-    if (!isThere && this.keys.isSettled(path[0])) return false;
+    if (this.keys.isSettled(path[0]) && findNode(this.keys.visible, path) === undefined) return false;
+    const isThere = this.keys.inTurn(path[0], async (root) => findNode(root, path) !== undefined);
     if (path.length > 0) this.recent.note(path[0]);
     else this.recent.noteAll();
     await this.commit({ path });
