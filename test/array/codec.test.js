@@ -1,0 +1,110 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { Matrix } from 'ml-matrix';
+import { disk, diskDict, ForwardingArray, SerializedElementArray, zip } from 'serialized-element-arrays';
+import { closing, contentsOf, drain, MemoryArray } from '../support/arrays.js';
+import { Tensor } from '../support/matrix-codec.js';
+import { scratchFolder } from '../support/scratch.js';
+
+const codec = new URL('../support/matrix-codec.js', import.meta.url);
+const matrices = [1, 2, 3].map(
+  (n) =>
+    new Matrix([
+      [n, 1],
+      [0, 2],
+    ]),
+);
+const squares = matrices.map((matrix) => matrix.mmul(matrix));
+
+test('a class instance is refused without a codec, by its path', async () => {
+  await assert.rejects(disk([{ layers: [matrices[0]] }]), {
+    code: 'ERR_UNSUPPORTED_VALUE',
+    message: /value\.layers\[0\] is an instance of Matrix.*codec/,
+  });
+});
+
+test('matrices come back as matrices from every read', async (t) => {
+  const array = await closing(t, disk(matrices, { codec }));
+  assert.deepEqual(
+    [await array.toArray(), await drain(array.slice()), await drain(array.lazy())],
+    Array(3).fill(matrices),
+  );
+  assert.equal((await array.getCached(2)).trace(), 5);
+  await assert.rejects(array.set(0, 'text'), /matrices only/);
+  assert.deepEqual(await array.get(0), matrices[0]);
+});
+
+test('kernels see matrices, as values and as inputs, and can return them', async (t) => {
+  class Transposed extends ForwardingArray {
+    async readElement(index) {
+      return (await super.readElement(index)).transpose();
+    }
+  }
+  const array = await closing(t, disk(matrices, { codec }));
+  assert.deepEqual(await contentsOf(array.map((m) => m.mmul(m))), squares);
+  assert.deepEqual(
+    await zip(array, array)
+      .map(([a, b]) => a.mmul(b))
+      .toArray(),
+    squares,
+  );
+  assert.deepEqual(
+    await array.treeReduce((a, b) => a.mmul(b)),
+    matrices.reduce((a, b) => a.mmul(b)),
+  );
+  for (const other of [array, new Transposed(new Transposed(array))]) {
+    const products = other.map(async (m, n, { inputs }) => m.mmul(await inputs.other.get(n)), {
+      inputs: { other },
+    });
+    assert.deepEqual(await contentsOf(products), squares);
+  }
+});
+
+test('a derived array uses the codec only for values that need it', async (t) => {
+  const array = await closing(t, disk(matrices, { codec }));
+  assert.deepEqual(await contentsOf(array.map((m, n) => (n === 1 ? m : m.trace()))), [3, matrices[1], 5]);
+});
+
+test('an in-memory array of matrices can be stored through a codec', async () => {
+  class Listed extends MemoryArray {
+    readElement(index) {
+      return matrices[index];
+    }
+  }
+  assert.deepEqual(await contentsOf(disk(new Listed([3], [0, 0, 0]), { codec })), matrices);
+});
+
+test('open needs the codec again', async (t) => {
+  const kept = await disk(matrices, { codec, path: scratchFolder(t), name: 'kept' });
+  await kept.close();
+  await assert.rejects(SerializedElementArray.open(kept.pathname), {
+    code: 'ERR_INVALID_ARGUMENT',
+    message: /codec/,
+  });
+  assert.deepEqual(await contentsOf(SerializedElementArray.open(kept.pathname, { codec })), matrices);
+});
+
+test('a module that is no codec is refused', async () => {
+  for (const name of ['scratch.js', 'missing.js']) {
+    await assert.rejects(disk([1], { codec: new URL(name, codec) }), {
+      code: 'ERR_INVALID_ARGUMENT',
+      message: /codec/,
+    });
+  }
+});
+
+test('arithmetic keeps the class of a block', async (t) => {
+  const tensor = (n) => new Tensor(Float64Array.of(n), [1]);
+  const array = await closing(t, disk([tensor(1), tensor(2)], { codec }));
+  assert.deepEqual(await contentsOf(array.add(array)), [tensor(2), tensor(4)]);
+  assert.equal((await array.sum()).first(), 3);
+});
+
+test('a dictionary takes a codec', async (t) => {
+  const dict = await closing(t, diskDict({ a: matrices[0] }, { codec }));
+  const squared = await closing(
+    t,
+    dict.mapValues((m) => m.mmul(m)),
+  );
+  assert.deepEqual(await drain(squared), [['a', squares[0]]]);
+});

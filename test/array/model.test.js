@@ -1,0 +1,109 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { SerializedElementArray } from 'serialized-element-arrays';
+import { drain, failingWrite, Measured, MemoryArray, Unboxed } from '../support/arrays.js';
+import { calls, replay, values } from '../support/model.js';
+import { elementFiles } from '../support/scratch.js';
+
+const LENGTH = 6;
+const index = fc.nat(LENGTH - 1);
+
+function read(model, at) {
+  if (at in model) return model[at];
+  throw Object.assign(new Error(), { code: 'ERR_UNASSIGNED' });
+}
+
+/** For each call: its arguments, what it does to the array, and what it does to a plain one. */
+const CALLS = {
+  set: [
+    [index, values],
+    (array, at, value) => array.set(at, value),
+    (model, at, value) => void model.splice(at, 1, value),
+  ],
+  setRange: [
+    [fc.nat(LENGTH - 2), fc.tuple(values, values)],
+    (array, at, pair) => array.setRange(at, pair),
+    (model, at, pair) => void model.splice(at, 2, ...pair),
+  ],
+  setThroughView: [
+    [index, values],
+    (array, at, value) => array.select([{ step: -1 }]).set(at, value),
+    (model, at, value) => void model.splice(LENGTH - 1 - at, 1, value),
+  ],
+  delete: [[index], (array, at) => array.delete(at), (model, at) => void delete model[at]],
+  get: [[index], (array, at) => array.get(at), read],
+  getCached: [[index], (array, at) => array.getCached(at), read],
+  getMany: [
+    [fc.array(index, { maxLength: 3 })],
+    (array, list) => array.getMany(list),
+    (model, list) => list.map((at) => read(model, at)),
+  ],
+  toArray: [[], (array) => array.toArray(), (model) => model.slice()],
+  has: [[index], (array, at) => array.has(at), (model, at) => at in model, 'guesses'],
+  count: [[], (array) => array.assignedCount, (model) => Object.keys(model).length, 'guesses'],
+  iterate: [[], (array) => drain(array), (model) => model.filter(() => true), 'lingers'],
+};
+
+/** What only a store promises: writes that fail as a whole, and jobs that keep their place in the order. */
+const STORED_CALLS = {
+  ...CALLS,
+  refused: [[fc.nat(LENGTH - 2)], (array, at) => array.setRange(at, [1, Symbol()]), 'ERR_UNSUPPORTED_VALUE'],
+  failing: [
+    [index],
+    (array, at) => failingWrite((value) => array.set(at, value)),
+    'ERR_MODIFIED_DURING_WRITE',
+  ],
+  pipeline: [
+    [],
+    (array) =>
+      array
+        .lazy()
+        .map((value) => [value])
+        .toArray(),
+    (model) => model.map((value) => [value]),
+  ],
+  mapInPlace: [
+    [],
+    async (array) => void (await array.map((value) => ({ value }), { into: array })),
+    (model) => model.forEach((value, at) => void model.splice(at, 1, { value })),
+  ],
+};
+
+const stored = (shape) => SerializedElementArray.create(shape);
+const KINDS = {
+  'a stored array': [STORED_CALLS, async (own) => own(await stored([LENGTH]))],
+  'a wrapped view': [
+    STORED_CALLS,
+    async (own) =>
+      new Measured(
+        own(await stored([3, 2]))
+          .transpose()
+          .reshape([LENGTH]),
+        'm',
+      ),
+  ],
+  'a wrapper with hooks': [CALLS, async (own) => new Unboxed(own(await stored([LENGTH])))],
+  'an in-memory subclass': [CALLS, (own) => own(new MemoryArray([LENGTH]))],
+};
+
+for (const [kind, [table, make]] of Object.entries(KINDS)) {
+  test(`random calls on ${kind}, awaited or not, agree with a plain array`, async () => {
+    const property = fc.asyncProperty(calls(table), async (script) => {
+      let root;
+      const array = await make((made) => (root = made));
+      try {
+        const model = new Array(LENGTH);
+        await replay(script, table, array, model);
+        assert.deepEqual(await array.toArray(), model);
+        if (array.pathname) assert.equal(elementFiles(array.pathname).length, Object.keys(model).length);
+      } finally {
+        await root.close();
+      }
+    });
+    await fc.assert(property, {
+      seed: Number(process.env.SEED ?? 1),
+      numRuns: Number(process.env.RUNS ?? 25),
+    });
+  });
+}
