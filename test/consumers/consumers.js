@@ -85,6 +85,11 @@ export const CONSUMERS = {
     run: `${jest} --coverage --coverageProvider=v8 --coverageDirectory=out --testMatch '**/jest.spec.cjs'`,
     prints: /Tests: +2 passed/,
   },
+  'Jest, with coverage that rewrites a kernel': {
+    nodes: 'once',
+    run: `${jest} --coverage --coverageDirectory=out --testMatch '**/covered.spec.cjs'`,
+    prints: /Tests: +2 passed/,
+  },
 
   'esbuild, external': {
     run: `${esbuild} --minify --format=esm --external:${NAME} module.js --outfile=out/a.js && node out/a.js`,
