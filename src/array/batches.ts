@@ -81,7 +81,7 @@ export function writeRange(
     checkRange(start, start + values.length, elements.length);
     return writeStream(elements, values.entries(), ([n, value]) => [start + n, value], options);
   }
-  if (!Array.isArray(values) && !ArrayBuffer.isView(values)) {
+  if (!Array.isArray(values) && !types.isTypedArray(values)) {
     let index = start;
     return writeStream(
       elements,

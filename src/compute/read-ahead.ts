@@ -10,6 +10,9 @@ import { Meter, type ProgressOptions } from './progress.js';
 const AHEAD_COUNT = 256;
 const AHEAD_BYTES = 8 * MiB;
 
+/** With this many positions to an element, the elements are listed and the holes are not visited. */
+const SPARSE_RATIO = 16;
+
 interface Ahead {
   value: Promise<unknown>;
   revision: number;
@@ -32,8 +35,11 @@ export async function* readInOrder(
   signal?.throwIfAborted();
   Lifetime.assertOpen(source.lifetimes);
   const { threads, maxInFlightBytes } = engineFor(source);
-  const isHuge = source.length > LIMITS.elements.most && source.mostAssigned() < source.length;
-  const indices = isHuge ? source.assigned() : allIndices(source.length);
+  const isHuge = source.length > LIMITS.elements.most;
+  const isSparse = source.mostAssigned() < source.length / (isHuge ? 1 : SPARSE_RATIO);
+  let indices = isSparse ? source.assigned() : allIndices(source.length);
+  /** A list of indices holds until the next write. After that all are tried, unless there are too many. */
+  let listedAt = isSparse && !isHuge ? source.revision() : undefined;
   const ahead = new Map<number, Ahead>();
   let aheadBytes = 0;
   let front = 0;
@@ -84,6 +90,10 @@ export async function* readInOrder(
       streak++;
       yield [index, await untilAborted(read.value, signal)];
       meter.advance();
+      if (listedAt === undefined || listedAt === source.revision()) continue;
+      ahead.forEach(discard);
+      ahead.clear();
+      [indices, listedAt, position, front, aheadBytes] = [allIndices(source.length), undefined, index, 0, 0];
     }
     meter.complete();
   } finally {

@@ -93,13 +93,11 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
       for (const child of item) visitChild({ call: `.values()[${position++}]` }, child);
     } else if (ERRORS.test(name) && types.isNativeError(item)) {
       visitCause(item);
-    } else if (BOXES.test(name) && types.isBoxedPrimitive(item)) {
-      return;
-    } else if (!(name === 'Date' && types.isDate(item)) && !(name === 'RegExp' && types.isRegExp(item))) {
+    } else if (!isAtom(item, name)) {
       if (name === 'Promise') refuse('a Promise', 'Await it first.');
       refuse(`an instance of ${printable(name)}`);
     }
-    const [extra] = Object.keys(item);
+    const extra = Object.keys(item).at(types.isStringObject(item) ? item.length : 0);
     if (extra !== undefined) refuse(`a ${name} with the added property ${show(extra)}`);
   }
 
@@ -147,6 +145,11 @@ export function className(item: object): string {
   const name: unknown = Object.hasOwn(prototype, 'constructor') && prototype.constructor?.name;
   const isDerived = name === 'Object' && Object.getPrototypeOf(prototype) !== null;
   return typeof name === 'string' && name !== '' && !isDerived ? name : 'an unnamed class';
+}
+
+function isAtom(item: object, name: string): boolean {
+  if (name === 'Date') return types.isDate(item);
+  return name === 'RegExp' ? types.isRegExp(item) : BOXES.test(name) && types.isBoxedPrimitive(item);
 }
 
 function isDetached(item: Binary): boolean {

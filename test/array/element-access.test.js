@@ -161,13 +161,15 @@ test('loops run in order on this thread, and skip holes as Array does', async ()
 });
 
 test('a loop sees what it writes ahead of itself', async () => {
-  const array = await store(sparse(6, { 0: 0, 1: 1, 2: 2, 3: 3, 5: 5 }));
-  const seen = [];
-  for await (const value of array) {
-    if (value === 0) await Promise.all([array.set(1, 'new'), array.delete(2), array.set(4, 'added')]);
-    seen.push(value);
+  for (const length of [6, 1000]) {
+    const array = await store(sparse(length, { 0: 0, 1: 1, 2: 2, 3: 3, 5: 5 }));
+    const seen = [];
+    for await (const value of array) {
+      if (value === 0) await Promise.all([array.set(1, 'new'), array.delete(2), array.set(4, 'added')]);
+      seen.push(value);
+    }
+    assert.deepEqual(seen, [0, 'new', 3, 'added', 5]);
   }
-  assert.deepEqual(seen, [0, 'new', 3, 'added', 5]);
 });
 
 test('a loop reads ahead, but only a little', async () => {

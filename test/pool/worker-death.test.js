@@ -27,6 +27,21 @@ test('after an uncaught error in a kernel, into matches its files and can be res
   assert.deepEqual(await into.toArray(), upTo(20));
 });
 
+test('an error that a kernel leaves for later is a warning, and fails no other call', async () => {
+  const { stdout, stderr } = await runProgram(`
+    const array = await sea.disk([1], { pool: new sea.WorkerPool({ threads: 1 }) });
+    const flags = new Int32Array(new SharedArrayBuffer(8));
+    const careless = (_, __, { args }) => void setInterval(() => {
+      if (Atomics.load(args, 0) && Atomics.add(args, 1, 1) === 0) throw new Error('too late');
+    }, 1);
+    await array.lazy().map(careless, { args: flags }).toArray();
+    Atomics.store(flags, 0, 1);
+    while (Atomics.load(flags, 1) < 5) await array.set(0, 2);
+    console.log(await array.get(0));`);
+  assert.equal(stdout, '2\n', stderr);
+  assert.match(stderr, /KERNEL_STRAY_ERROR.*too late/);
+});
+
 test('a kernel that runs out of memory fails with advice, and the pool goes on working', async () => {
   const { stdout, stderr } = await runProgram(
     `const array = await sea.disk([1]);

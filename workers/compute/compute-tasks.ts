@@ -13,6 +13,7 @@ import type { Scope } from './bound-kernel.js';
 import { HostLink } from './host-link.js';
 import { collectKernelGarbage, Lease } from './lease.js';
 import { DROPPED, Program } from './program.js';
+import { runKernels } from './stray-errors.js';
 
 /** A value, and the lease on its buffers. */
 interface Held {
@@ -37,10 +38,12 @@ export async function compute(
 ): Promise<Computed> {
   const computed: Computed = { results: [], reads: 0, bytesRead: 0, milliseconds: 0 };
   try {
-    const run = await Run.start(host, computed, outbox);
-    const start = performance.now();
-    await run.computeAll(items);
-    computed.milliseconds = performance.now() - start;
+    await runKernels(async () => {
+      const run = await Run.start(host, computed, outbox);
+      const start = performance.now();
+      await run.computeAll(items);
+      computed.milliseconds = performance.now() - start;
+    });
   } catch (error) {
     computed.error = sendError(error);
   }
@@ -53,8 +56,10 @@ export async function merge(
   outbox: Set<ArrayBuffer>,
 ): Promise<Computed> {
   const computed: Computed = { results: [], reads: 0, bytesRead: 0, milliseconds: 0 };
-  const run = await Run.start(host, computed, outbox);
-  computed.reduced = run.send(await run.mergeAll(partials), Array.isArray(partials) ? partials[2] : 0);
+  computed.reduced = await runKernels(async () => {
+    const run = await Run.start(host, computed, outbox);
+    return run.send(await run.mergeAll(partials), Array.isArray(partials) ? partials[2] : 0);
+  });
   return computed;
 }
 

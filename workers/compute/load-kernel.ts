@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { failure, messageOf, printable, show } from '../../src/protocol/errors.js';
+import { codeOf, failure, messageOf, printable, show } from '../../src/protocol/errors.js';
 import { loadModule } from '../../src/protocol/load-module.js';
 import type { Code } from '../../src/protocol/plan.js';
 
@@ -14,13 +14,16 @@ const PRELUDE = `'use strict';
 const __name = (target) => target;
 const __vite_ssr_dynamic_import__ = (url) => import(url);`;
 
+const USE_MODULE = 'Move the function to a module and pass kernel(url).';
+
 /** Turns a kernel's source or address into a function. */
 export async function loadKernel(code: Code): Promise<UserFunction> {
   try {
     return 'source' in code ? compile(code.source) : await importKernel(code.url, code.exportName);
   } catch (cause) {
     const name = 'url' in code ? `the kernel ${printable(code.url)}` : 'the inline kernel';
-    throw failure('ERR_KERNEL', `Can't load ${name}: ${printable(messageOf(cause))}`, { cause });
+    const advice = 'url' in code ? '' : `. ${USE_MODULE}`;
+    throw failure('ERR_KERNEL', `Can't load ${name}: ${printable(messageOf(cause))}${advice}`, { cause });
   }
 }
 
@@ -30,9 +33,11 @@ export function kernelFailure(code: Code, index: number, cause: unknown): Error 
     'source' in code && cause instanceof ReferenceError && /^(\S+) is not defined/.exec(cause.message);
   let message = `Element ${index} made the kernel throw: ${printable(messageOf(cause))}`;
   if (outer && /^cov_|^__|^_.*\d$|^import_/.test(outer[1])) {
-    message += `. That name was put in by a compiler or a coverage tool. Move the function to a module and pass kernel(url).`;
+    message += `. That name was put in by a compiler or a coverage tool. ${USE_MODULE}`;
   } else if (outer) {
     message += `. An inline kernel runs in a worker, so it can't use a closure variable or an import. Pass values in args, or move the function to a module and pass kernel(url).`;
+  } else if ('source' in code && codeOf(cause) === 'ERR_MODULE_NOT_FOUND') {
+    message += `. An inline kernel has no file of its own to import from. ${USE_MODULE}`;
   }
   return failure('ERR_KERNEL', message, { index, cause });
 }
@@ -40,15 +45,23 @@ export function kernelFailure(code: Code, index: number, cause: unknown): Error 
 function compile(source: string): UserFunction {
   let kernel = compiled.get(source);
   if (!kernel) {
-    try {
-      kernel = new Function(`${PRELUDE} return (${source}\n);`)() as UserFunction;
-    } catch {
-      // The source of a method, such as `double(x) { … }`, is valid only in an object.
-      [kernel] = Object.values<UserFunction>(new Function(`${PRELUDE} return {${source}\n};`)());
-    }
+    kernel = evaluate(source);
     compiled.set(source, kernel);
   }
   return kernel;
+}
+
+function evaluate(source: string): UserFunction {
+  try {
+    return new Function(`${PRELUDE} return (${source}\n);`)();
+  } catch (asExpression) {
+    try {
+      // The source of a method, such as `double(x) { … }`, is valid only in an object.
+      return Object.values<UserFunction>(new Function(`${PRELUDE} return {${source}\n};`)())[0];
+    } catch {
+      throw asExpression;
+    }
+  }
 }
 
 async function importKernel(url: string, name: string): Promise<UserFunction> {

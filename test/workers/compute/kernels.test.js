@@ -67,10 +67,12 @@ test("a kernel that can't be loaded says why", async (t) => {
   assert.throws(() => kernel(undefined), { code: 'ERR_INVALID_ARGUMENT' });
 });
 
-test('a closure variable is named, with the ways around it', async () => {
+test('a closure variable or an import is named, with the ways around it', async () => {
   const factor = 2;
   const { message } = await failureOf((x) => x * factor);
   assert.match(message, /factor is not defined.*closure.*args.*kernel\(url\)/);
+  assert.match((await failureOf(() => import.meta.url)).message, /import\.meta.*kernel\(url\)/);
+  assert.match((await failureOf(() => import('./mine.js'))).message, /kernel\(url\)/);
   const instrumented = new Function('x', 'cov_1abc().f[0]++; return x;');
   assert.match((await failureOf(instrumented)).message, /coverage tool/);
 });
