@@ -12,7 +12,7 @@ const BUDGET_BYTES = Math.min(512 * MiB, totalmem() / 8);
 const SLACK_BYTES = 16 * MiB;
 
 /** Spares that nobody has asked for in this time are freed. */
-const IDLE_MS = 2000;
+export const IDLE_MS = 2000;
 
 /**
  * Keeps used buffers for reuse: touching fresh memory costs several times more than filling it from

@@ -3,15 +3,21 @@ import { collectGarbage } from '../../src/protocol/collect-garbage.js';
 import { MiB } from '../../src/protocol/limits.js';
 import { addBuffers, fillsBuffer, type Packed } from '../../src/protocol/packed.js';
 import { findViews, recycle } from '../../src/protocol/release.js';
-import { spareMemory } from '../../src/protocol/spare-memory.js';
+import { IDLE_MS, spareMemory } from '../../src/protocol/spare-memory.js';
 
 /** A kernel may read more inputs than fit in memory. Past this amount, it alone keeps them alive. */
-const HELD_BYTES = 128 * MiB;
+const HELD_BYTES = 48 * MiB;
 
 /** V8 lets several times this much of a kernel's own buffers die before it collects them. */
 const GARBAGE_BYTES = 16 * MiB;
 
+/** Major collections may take one part in this many of a worker's time. */
+const MAJOR_SHARE = 10;
+
 let garbageBytes = 0;
+let watchedBytes = 0;
+let nextMajorAt = 0;
+let idleCollection: NodeJS.Timeout | undefined;
 
 /**
  * The buffers lent to kernels for one element. Only these are ever detached or reused: any other buffer
@@ -35,10 +41,18 @@ export class Lease {
   /** Lends the buffers of a value that the kernel asked for itself. */
   addRequested({ parts }: Pick<Packed, 'parts'>): void {
     for (const { buffer, length } of parts) {
-      if (this.isFull) this.#watched.push(new WeakRef(buffer));
-      else this.#held.add(buffer);
+      if (this.isFull) {
+        this.#watched.push(new WeakRef(buffer));
+        watchedBytes += length;
+      } else {
+        this.#held.add(buffer);
+      }
       this.#bytes += length;
     }
+    if (watchedBytes < GARBAGE_BYTES) return;
+    // V8 would get round to it only gigabytes later, and only a major collection clears a weak reference.
+    watchedBytes = 0;
+    collectGarbage(true);
   }
 
   /** Lends recycled memory, not zeroed. */
@@ -110,6 +124,13 @@ export class Lease {
 /** Frees the buffers that kernels allocated for themselves, once there are enough. Call it between elements. */
 export function collectKernelGarbage(): void {
   if (garbageBytes < GARBAGE_BYTES) return;
+  // What is still in use now would otherwise stay in an idle worker for good.
+  idleCollection ??= setTimeout(() => collectGarbage(true), IDLE_MS).unref();
+  idleCollection.refresh();
   garbageBytes = 0;
-  collectGarbage(false);
+  // A buffer that lived through a long kernel is old by now, and only a major collection finds it.
+  const start = performance.now();
+  const isMajor = start >= nextMajorAt;
+  collectGarbage(isMajor);
+  if (isMajor) nextMajorAt = start + (performance.now() - start) * MAJOR_SHARE;
 }
