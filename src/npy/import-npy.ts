@@ -1,0 +1,115 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Block } from '../array/options.js';
+import { SerializedElementArray } from '../array/serialized-element-array.js';
+import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
+import { Meter, type Progress, type ProgressOptions } from '../compute/progress.js';
+import { settleAll } from '../pool/settle-all.js';
+import { invalid, printable } from '../protocol/errors.js';
+import { checkLimit, MiB } from '../protocol/limits.js';
+import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
+import type { BlockArgs, NpyFile } from '../protocol/npy-tasks.js';
+import { lengthOf, type Shape } from '../protocol/shape.js';
+import { absolutePath, checkOptions, type StoreOptions } from '../store/options.js';
+import { withWorkspace } from '../store/workspace.js';
+import { filePath } from './file-path.js';
+import { inspectFile } from './inspect-file.js';
+import { isScattered, regroup } from './regroup.js';
+
+const BLOCK_BYTES = 8 * MiB;
+
+/** Enough to keep libuv's threads busy, and far from any limit on open files. */
+const HEADERS_AT_ONCE = 16;
+
+/** Rows of a NumPy array. `data` is row-major, in native byte order, and interleaves complex numbers. */
+export interface NpyBlock<Data = NodeJS.TypedArray> extends Block<Data> {
+  /** NumPy's name for the type, such as `float64` or `datetime64[ns]`. */
+  dtype: string;
+}
+
+/** How a file is cut up, and where the store goes. */
+export interface ImportNpyOptions<Data = NodeJS.TypedArray> extends StoreOptions<NpyBlock<Data>>, ProgressOptions {
+  /** How many rows of the first axis each block holds. The default makes blocks of about 8 MiB. */
+  rowsPerElement?: number;
+}
+
+/**
+ * Copies a .npy file into a new 1-D array of blocks along its first axis. Workers read their own byte
+ * ranges, so the file need not fit in memory. A list of files gives one element per file.
+ *
+ * @typeParam Data The typed array that the caller knows the file's dtype to give. It is not checked.
+ */
+export async function importNpy<Data extends NodeJS.TypedArray = NodeJS.TypedArray>(
+  file: string | URL | readonly (string | URL)[],
+  options: ImportNpyOptions<Data> = {},
+): Promise<SerializedElementArray<NpyBlock<Data>>> {
+  checkOptions(options);
+  const { rowsPerElement, ...rest } = options;
+  if (rowsPerElement !== undefined) {
+    if (Array.isArray(file)) throw invalid('rowsPerElement', 'left out for a list of files', rowsPerElement);
+    if (!Number.isSafeInteger(rowsPerElement) || rowsPerElement < 1) {
+      throw invalid('rowsPerElement', 'a whole number from 1 up', rowsPerElement);
+    }
+  }
+  options.signal?.throwIfAborted();
+  const imported = Array.isArray(file)
+    ? importFiles(Array.from(file, filePath), rest)
+    : importRows(filePath(file), rowsPerElement, rest);
+  return imported.catch(rethrowCause) as Promise<SerializedElementArray<NpyBlock<Data>>>;
+}
+
+type Options = StoreOptions & ProgressOptions;
+
+async function importFiles(paths: string[], options: Options): Promise<SerializedElementArray> {
+  const files: NpyFile[] = [];
+  while (files.length < paths.length) {
+    options.signal?.throwIfAborted();
+    files.push(...(await settleAll(paths.slice(files.length, files.length + HEADERS_AT_ONCE).map(inspectFile))));
+  }
+  for (const file of files) {
+    const subject = `${printable(file.path)}, which is one element unless it is imported alone,`;
+    checkLimit('bufferBytes', bytesInMemory(file, file.shape), subject);
+  }
+  const read = ownKernel('npy/read-block.js', 'readFile');
+  return SerializedElementArray.generate([files.length], read, { ...options, args: files });
+}
+
+async function importRows(path: string, wanted: number | undefined, options: Options): Promise<SerializedElementArray> {
+  const file = await inspectFile(path);
+  const [rows = 1, ...rowShape] = file.shape;
+  const rowBytes = bytesInMemory(file, rowShape);
+  const rowsPerElement = Math.max(1, Math.min(rows, wanted ?? Math.floor(BLOCK_BYTES / rowBytes)));
+  const blockBytes = Math.min(rows, rowsPerElement) * rowBytes;
+  const advice = rowsPerElement > 1 ? 'lower rowsPerElement' : 'save it with a longer first axis';
+  checkLimit('bufferBytes', blockBytes, `A block of ${printable(path)} (${advice})`);
+  // An empty array has one block too, which keeps its dtype and shape.
+  const count = Math.max(1, Math.ceil(rows / rowsPerElement));
+  checkLimit('elements', count, `${printable(path)}, with so low a rowsPerElement,`);
+
+  const generate = (args: BlockArgs, given: Options): Promise<SerializedElementArray> =>
+    SerializedElementArray.generate([count], ownKernel('npy/read-block.js', 'readBlock'), { ...given, args });
+  if (!isScattered({ file, rowsPerElement })) return generate({ file, rowsPerElement }, options);
+
+  const meter = new Meter(options, count);
+  let reported = 0;
+  // Each of the two passes counts for half of the elements.
+  const passOptions = (pass: number): ProgressOptions => ({
+    signal: options.signal,
+    progress: false,
+    onProgress({ done, total }: Progress): void {
+      const before = reported;
+      reported = Math.floor((count * (pass + done / total)) / 2);
+      if (reported > before) meter.advance(reported - before);
+    },
+  });
+  return withWorkspace(absolutePath(options.path ?? tmpdir(), 'path'), async (folder) => {
+    const args = { file, rowsPerElement, regrouped: join(folder, 'regrouped') };
+    await regroup(args, { ...passOptions(0), pool: options.pool });
+    return generate(args, { ...options, ...passOptions(1) });
+  }).finally(() => meter.stop());
+}
+
+function bytesInMemory(file: NpyFile, shape: Shape): number {
+  const { Data, parts } = findDtype(file.dtype) as Dtype;
+  return lengthOf(shape) * parts * Data.BYTES_PER_ELEMENT;
+}

@@ -1,0 +1,51 @@
+import { writeFile } from 'node:fs/promises';
+import type { JobOptions } from '../compute/job.js';
+import { ownKernel } from '../compute/own-kernel.js';
+import { KiB, MiB } from '../protocol/limits.js';
+import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
+import type { BlockArgs, TileArgs } from '../protocol/npy-tasks.js';
+import { lengthOf } from '../protocol/shape.js';
+import { ElementArray } from '../array/element-array.js';
+
+/** Scattered reads of this size cost little more than one long read. */
+const LONG_RUN_BYTES = 64 * KiB;
+
+/** The system reads ahead in this many places at once, however short each read is. */
+const FEW_COLUMNS = 16;
+
+const TILE_BYTES = 16 * MiB;
+
+/** Positions with nothing in them, to run a kernel once for each. */
+class Grid extends ElementArray<null> {
+  readElement(): null {
+    return null;
+  }
+}
+
+/**
+ * Whether a file should be regrouped before it is read. In Fortran layout a block is one run of bytes from
+ * each column. If the runs are short, every block touches pages all over the file, and a file that is larger
+ * than memory is fetched from the disk many times.
+ */
+export function isScattered({ file, rowsPerElement }: BlockArgs): boolean {
+  const [rows, ...rowShape] = file.shape;
+  const runBytes = rowsPerElement * (findDtype(file.dtype) as Dtype).itemBytes;
+  return file.isFortran && rowsPerElement < rows && runBytes < LONG_RUN_BYTES && lengthOf(rowShape) > FEW_COLUMNS;
+}
+
+/** Writes the regrouped copy, tile by tile, in workers. */
+export async function regroup(args: Required<BlockArgs>, options: JobOptions): Promise<void> {
+  const { file, rowsPerElement, regrouped } = args;
+  const { itemBytes } = findDtype(file.dtype) as Dtype;
+  const [rows, ...rowShape] = file.shape;
+  // A taller tile makes longer reads and shorter writes. At this height they are equally long.
+  const blocks = Math.ceil(Math.sqrt(TILE_BYTES / (rowsPerElement * itemBytes)));
+  const tileRows = Math.min(rows, blocks * rowsPerElement);
+  const tileColumns = Math.floor(TILE_BYTES / (tileRows * itemBytes));
+  const tiles = new Grid([Math.ceil(lengthOf(rowShape) / tileColumns), Math.ceil(rows / tileRows)]);
+  await writeFile(regrouped, '', { flag: 'wx' });
+  await tiles
+    .lazy()
+    .map(ownKernel('npy/regroup-tile.js', 'regroupTile'), { args: { ...args, tileRows, tileColumns } satisfies TileArgs })
+    .toArray(options);
+}

@@ -1,0 +1,53 @@
+import type { Stats } from 'node:fs';
+import { access, constants, type FileHandle, link, lstat, open, realpath, rename, stat } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { codeOf, failure, printable } from '../protocol/errors.js';
+import { syncFolder } from '../store/small-files.js';
+import { withWorkspace } from '../store/workspace.js';
+
+/**
+ * Has `fill` write a file elsewhere on the same volume, and then moves it to `given` in one step. A link
+ * to a file is followed, and a replaced file passes on its permissions.
+ */
+export async function writeWholeFile(
+  given: string,
+  { overwrite = true, durable = false }: { overwrite?: boolean; durable?: boolean },
+  fill: (file: FileHandle, path: string) => Promise<void>,
+): Promise<void> {
+  const old = await stat(given).catch(ifMissing);
+  if (old && !old.isFile()) {
+    const what = old.isDirectory() ? 'a folder' : 'not a regular file';
+    throw failure('ERR_INVALID_ARGUMENT', `${printable(given)} is ${what}. Give the name of a file.`);
+  }
+  if (!overwrite) await assertAbsent(given);
+  const path = old ? await realpath(given) : given;
+  await access(dirname(path), constants.W_OK);
+  if (old) await access(path, constants.W_OK);
+
+  await withWorkspace(dirname(path), async (folder) => {
+    const draft = join(folder, 'draft');
+    const file = await open(draft, 'wx');
+    try {
+      await fill(file, draft);
+      // Some file systems have no permissions to set.
+      if (old) await file.chmod(old.mode & 0o777).catch(() => {});
+      if (durable) await file.sync();
+    } finally {
+      await file.close();
+    }
+    if (overwrite) return rename(draft, path);
+    // Unlike a rename, a link fails if the name was taken meanwhile. But not every file system has links.
+    await link(draft, path).catch(() => assertAbsent(path).then(() => rename(draft, path)));
+  });
+  if (durable) await syncFolder(dirname(path));
+}
+
+async function assertAbsent(path: string): Promise<void> {
+  if (!(await lstat(path).catch(ifMissing))) return;
+  throw failure('EEXIST', `${printable(path)} already exists. Remove it, or choose another name.`, { path });
+}
+
+function ifMissing(error: unknown): Stats | undefined {
+  if (codeOf(error) !== 'ENOENT') throw error;
+  return undefined;
+}
