@@ -5,6 +5,7 @@ import { workerUrl } from '../protocol/worker-url.js';
 import { PROGRAM, WrongCall } from './command.js';
 import { COMMANDS } from './commands/table.js';
 import { commandHelp, overview } from './help.js';
+import { Interrupted } from './long-call.js';
 import { complain, print } from './output.js';
 import { parseCall } from './parse-call.js';
 
@@ -28,9 +29,14 @@ function fail(error: unknown): void {
   const isWrongCall = error instanceof WrongCall;
   complain(isWrongCall ? `${error.message} See '${PROGRAM} ${help}'.` : messageOf(error));
   process.exitCode = isWrongCall ? 2 : 1;
+  // A shell stops a script or a loop only if the command died of the signal.
+  if (error instanceof Interrupted) process.kill(process.pid, error.signal);
 }
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on('error', (error) => codeOf(error) === 'EPIPE' || fail(error));
 process.stderr.on('error', () => {});
+if (process.listenerCount('warning') > 0) {
+  process.removeAllListeners('warning').on('warning', ({ message }) => complain(`Warning: ${message}`));
+}
 main(process.argv.slice(2)).catch(fail);

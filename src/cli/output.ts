@@ -6,14 +6,21 @@ export function print(lines: string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
 }
 
-/** Prints a report as JSON. Escaping a character inside a string leaves its value the same. */
+/** Prints a report as JSON, with infinities and NaN as strings. Escaping a character inside a string leaves its value the same. */
 export function printJson(report: object): void {
-  print(JSON.stringify(report, null, 2).split('\n'));
+  const spell = (_: string, value: unknown): unknown =>
+ typeof value === 'number' && !Number.isFinite(value) ? String(value) : value;
+  print(JSON.stringify(report, spell, 2).split('\n'));
 }
 
 /** Prints one line on standard error. */
 export function complain(message: string): void {
   process.stderr.write(`${PROGRAM}: ${printable(message.replace(/\s*\n\s*/g, ' '))}\n`);
+}
+
+/** A count with its noun. */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 /** Lines of two aligned columns. */

@@ -1,6 +1,6 @@
-import { kernel, type ModuleKernel } from './kernel.js';
 import { codeOf } from '../protocol/errors.js';
 import { workerUrl } from '../protocol/worker-url.js';
+import { kernel, type ModuleKernel } from './kernel.js';
 
 /** A kernel that this package ships in workers/. */
 export function ownKernel<U>(module: string, exportName: string): ModuleKernel<U> {

@@ -28,8 +28,13 @@ export interface ExportNpyOptions extends ProgressOptions {
  * Joins an array's blocks, or typed arrays, along their first axis into a .npy file. An array of numbers
  * keeps its own shape. Workers write their own byte ranges, and the file appears whole or not at all.
  */
-export async function exportNpy(array: AnyArray, file: string | URL, options: ExportNpyOptions = {}): Promise<void> {
-  if (!isElementArray(array)) throw invalid('The array', 'an ElementArray (await the call that makes it)', array);
+export async function exportNpy(
+  array: AnyArray,
+  file: string | URL,
+  options: ExportNpyOptions = {},
+): Promise<void> {
+  if (!isElementArray(array))
+    throw invalid('The array', 'an ElementArray (await the call that makes it)', array);
   const path = filePath(file);
   checkOptions(options);
   const { overwrite = true } = options;
@@ -58,14 +63,16 @@ async function writeElements(
   meter: Meter,
 ): Promise<{ header: Buffer; dataBytes: number }> {
   const { length } = array;
-  if (length === 0) return { header: formatNpyHeader(findDtype('float64') as Dtype, array.shape), dataBytes: 0 };
+  if (length === 0)
+    return { header: formatNpyHeader(findDtype('float64') as Dtype, array.shape), dataBytes: 0 };
 
   async function* pieces(first: number, end: number, placement?: Placement): AsyncGenerator<[number, Piece]> {
     const args: ExportArgs = { path, first, arrayShape: array.shape, placement };
     const write = ownKernel<Piece>('npy/write-piece.js', 'writePiece');
     const part = array.reshape([length]).slice(first, end);
     let index = first;
-    for await (const piece of part.lazy().map(write, { args }).values({ signal, pool })) yield [index++, piece];
+    for await (const piece of part.lazy().map(write, { args }).values({ signal, pool }))
+      yield [index++, piece];
     if (index < end) throw changed();
   }
 

@@ -28,7 +28,9 @@ export interface NpyBlock<Data = NodeJS.TypedArray> extends Block<Data> {
 }
 
 /** How a file is cut up, and where the store goes. */
-export interface ImportNpyOptions<Data = NodeJS.TypedArray> extends StoreOptions<NpyBlock<Data>>, ProgressOptions {
+export interface ImportNpyOptions<Data = NodeJS.TypedArray>
+  extends StoreOptions<NpyBlock<Data>>,
+    ProgressOptions {
   /** How many rows of the first axis each block holds. The default makes blocks of about 8 MiB. */
   rowsPerElement?: number;
 }
@@ -64,7 +66,9 @@ async function importFiles(paths: string[], options: Options): Promise<Serialize
   const files: NpyFile[] = [];
   while (files.length < paths.length) {
     options.signal?.throwIfAborted();
-    files.push(...(await settleAll(paths.slice(files.length, files.length + HEADERS_AT_ONCE).map(inspectFile))));
+    files.push(
+      ...(await settleAll(paths.slice(files.length, files.length + HEADERS_AT_ONCE).map(inspectFile))),
+    );
   }
   for (const file of files) {
     const subject = `${printable(file.path)}, which is one element unless it is imported alone,`;
@@ -74,7 +78,11 @@ async function importFiles(paths: string[], options: Options): Promise<Serialize
   return SerializedElementArray.generate([files.length], read, { ...options, args: files });
 }
 
-async function importRows(path: string, wanted: number | undefined, options: Options): Promise<SerializedElementArray> {
+async function importRows(
+  path: string,
+  wanted: number | undefined,
+  options: Options,
+): Promise<SerializedElementArray> {
   const file = await inspectFile(path);
   const [rows = 1, ...rowShape] = file.shape;
   const rowBytes = bytesInMemory(file, rowShape);

@@ -10,7 +10,8 @@ import { findDataStart, parseHeader, refusal } from './parse-header.js';
 export async function inspectFile(path: string): Promise<NpyFile> {
   // Before opening it, as opening a pipe waits for a writer.
   const stats = await stat(path);
-  if (stats.isDirectory()) throw refusal('ERR_INVALID_ARGUMENT', path, 'is a folder. Give the .npy files in it.');
+  if (stats.isDirectory())
+    throw refusal('ERR_INVALID_ARGUMENT', path, 'is a folder. Give the .npy files in it.');
   if (!stats.isFile()) {
     throw refusal('ERR_INVALID_ARGUMENT', path, 'is not a regular file. Save the data to a .npy file first.');
   }
@@ -35,5 +36,8 @@ export async function inspectFile(path: string): Promise<NpyFile> {
 function warnOfSurplus({ path, dtype, shape, dataStart, size }: NpyFile): void {
   const surplus = size - dataStart - lengthOf(shape) * (findDtype(dtype) as Dtype).itemBytes;
   if (surplus === 0) return;
-  warn('NPY_TRAILING_BYTES', `${printable(path)} has ${surplus} more bytes after its array, which are ignored.`);
+  warn(
+    'NPY_TRAILING_BYTES',
+    `${printable(path)} has ${surplus} more bytes after its array, which are ignored.`,
+  );
 }

@@ -19,8 +19,14 @@ const OTHER_FORMATS: [start: string, what: string][] = [
 
 /** Types that have no typed array, by their code. */
 const OTHER_TYPES: [code: RegExp, what: string][] = [
-  [/^[USa]\d*$/, 'strings. Save them as numbers, such as the codes from numpy.unique(a, return_inverse=True).'],
-  [/^O\d*$/, "pickled Python objects, which are never loaded. Save it as numbers, as with a.astype('float64')."],
+  [
+    /^[USa]\d*$/,
+    'strings. Save them as numbers, such as the codes from numpy.unique(a, return_inverse=True).',
+  ],
+  [
+    /^O\d*$/,
+    "pickled Python objects, which are never loaded. Save it as numbers, as with a.astype('float64').",
+  ],
   [/^V\d*$/, "raw records. Save a numeric view of them, such as a.view('uint8')."],
   [/^(f12|f16|g)$/, "long doubles, which JavaScript lacks. Save a.astype('float64') instead."],
   [/^(c24|c32|G)$/, "complex long doubles, which JavaScript lacks. Save a.astype('complex128') instead."],
@@ -28,7 +34,9 @@ const OTHER_TYPES: [code: RegExp, what: string][] = [
 
 /** NumPy's one-letter codes whose size is the same on every platform. */
 const LETTERS = new Map(
-  '?b1 bi1 Bu1 hi2 Hu2 ii4 Iu4 qi8 Qu8 ef2 ff4 df8 Fc8 Dc16'.split(' ').map((pair) => [pair[0], pair.slice(1)]),
+  '?b1 bi1 Bu1 hi2 Hu2 ii4 Iu4 qi8 Qu8 ef2 ff4 df8 Fc8 Dc16'
+    .split(' ')
+    .map((pair) => [pair[0], pair.slice(1)]),
 );
 
 /** The error for a file that can't be imported. `fault` follows its name. */
@@ -42,7 +50,11 @@ export function findDataStart(path: string, bytes: Buffer, size: number): number
   if (start === '') throw refusal('ERR_CORRUPT', path, 'is not a .npy file: it is empty. Save it again.');
   if (/^PK/.test(start) && bytes[2] < 8) {
     const advice = 'Unzip it, and import the .npy files inside.';
-    throw refusal('ERR_UNSUPPORTED_VALUE', path, `is an .npz or other zip archive, not a .npy file. ${advice}`);
+    throw refusal(
+      'ERR_UNSUPPORTED_VALUE',
+      path,
+      `is an .npz or other zip archive, not a .npy file. ${advice}`,
+    );
   }
   if (!NPY_MAGIC.startsWith(start.slice(0, NPY_MAGIC.length))) {
     const what =
@@ -99,7 +111,9 @@ export function parseHeader(path: string, bytes: Buffer, size: number): Omit<Npy
 function parseDescr(path: string, descr: Literal | undefined): { dtype: Dtype; isSwapped: boolean } {
   const unsupported = (what: string): Error => refusal('ERR_UNSUPPORTED_VALUE', path, `holds ${what}`);
   if (typeof descr === 'object' && descr !== null) {
-    throw unsupported("records (a structured dtype). Save each field on its own, as with numpy.save(file, a['x']).");
+    throw unsupported(
+      "records (a structured dtype). Save each field on its own, as with numpy.save(file, a['x']).",
+    );
   }
   if (typeof descr !== 'string') throw malformed(path, 'descr is not a type');
   const code = descr.replace(/^[<>|=]/, '');
@@ -120,5 +134,9 @@ function truncated(path: string, detail: string): Error {
 }
 
 function malformed(path: string, detail: string): Error {
-  return refusal('ERR_CORRUPT', path, `has a malformed .npy header: ${detail}. Save it again with numpy.save().`);
+  return refusal(
+    'ERR_CORRUPT',
+    path,
+    `has a malformed .npy header: ${detail}. Save it again with numpy.save().`,
+  );
 }

@@ -1,7 +1,8 @@
 import { show } from '../protocol/errors.js';
 
 /** A Python value. A tuple is an array, a list is wrapped, and a dictionary is a Map. */
-export type Literal = string | number | boolean | null | Literal[] | { list: Literal[] } | Map<Literal, Literal>;
+export type Literal =
+  string | number | boolean | null | Literal[] | { list: Literal[] } | Map<Literal, Literal>;
 
 /** Far more than the type of any record needs, and far less than the stack holds. */
 const MAX_DEPTH = 100;

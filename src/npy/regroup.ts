@@ -1,11 +1,11 @@
 import { writeFile } from 'node:fs/promises';
+import { ElementArray } from '../array/element-array.js';
 import type { JobOptions } from '../compute/job.js';
 import { ownKernel } from '../compute/own-kernel.js';
 import { KiB, MiB } from '../protocol/limits.js';
 import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
 import type { BlockArgs, TileArgs } from '../protocol/npy-tasks.js';
 import { lengthOf } from '../protocol/shape.js';
-import { ElementArray } from '../array/element-array.js';
 
 /** Scattered reads of this size cost little more than one long read. */
 const LONG_RUN_BYTES = 64 * KiB;
@@ -30,7 +30,9 @@ class Grid extends ElementArray<null> {
 export function isScattered({ file, rowsPerElement }: BlockArgs): boolean {
   const [rows, ...rowShape] = file.shape;
   const runBytes = rowsPerElement * (findDtype(file.dtype) as Dtype).itemBytes;
-  return file.isFortran && rowsPerElement < rows && runBytes < LONG_RUN_BYTES && lengthOf(rowShape) > FEW_COLUMNS;
+  return (
+    file.isFortran && rowsPerElement < rows && runBytes < LONG_RUN_BYTES && lengthOf(rowShape) > FEW_COLUMNS
+  );
 }
 
 /** Writes the regrouped copy, tile by tile, in workers. */
@@ -46,6 +48,8 @@ export async function regroup(args: Required<BlockArgs>, options: JobOptions): P
   await writeFile(regrouped, '', { flag: 'wx' });
   await tiles
     .lazy()
-    .map(ownKernel('npy/regroup-tile.js', 'regroupTile'), { args: { ...args, tileRows, tileColumns } satisfies TileArgs })
+    .map(ownKernel('npy/regroup-tile.js', 'regroupTile'), {
+      args: { ...args, tileRows, tileColumns } satisfies TileArgs,
+    })
     .toArray(options);
 }

@@ -1,5 +1,15 @@
 import type { Stats } from 'node:fs';
-import { access, constants, type FileHandle, link, lstat, open, realpath, rename, stat } from 'node:fs/promises';
+import {
+  access,
+  constants,
+  type FileHandle,
+  link,
+  lstat,
+  open,
+  realpath,
+  rename,
+  stat,
+} from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf, failure, printable } from '../protocol/errors.js';
 import { syncFolder } from '../store/small-files.js';

@@ -18,7 +18,6 @@ export interface Dtype {
   parts: number;
 }
 
-
 const TYPES: [name: string, code: string, Data: DataClass][] = [
   ['int8', 'i1', Int8Array],
   ['int16', 'i2', Int16Array],

@@ -63,7 +63,11 @@ export interface ExportArgs {
 }
 
 /** The shape of a file that joins `rows` rows of pieces like this one. */
-export function joinedShape({ shape, isBare }: Pick<Piece, 'shape' | 'isBare'>, rows: number, arrayShape: Shape): Shape {
+export function joinedShape(
+  { shape, isBare }: Pick<Piece, 'shape' | 'isBare'>,
+  rows: number,
+  arrayShape: Shape,
+): Shape {
   if (shape.length > 0) return [rows, ...shape.slice(1)];
   // A file with no axes is imported as one block, and goes back as it came.
   return !isBare && lengthOf(arrayShape) === 1 ? [] : arrayShape;

@@ -19,7 +19,11 @@ export interface Runs {
 export function readRuns(path: string, target: Uint8Array, runs: Runs, expected?: NpyFile): void {
   const runBytes = runs.runBytes === runs.stride ? target.length : runs.runBytes;
   withFile(openSync(path, 'r'), (file) => {
-    for (let done = 0, position = runs.start; done < target.length; done += runBytes, position += runs.stride) {
+    for (
+      let done = 0, position = runs.start;
+      done < target.length;
+      done += runBytes, position += runs.stride
+    ) {
       for (let at = 0; at < runBytes; at += CALL_BYTES) {
         const view = target.subarray(done + at, done + Math.min(runBytes, at + CALL_BYTES));
         if (!readFully(file, [view], position + at)) throw changed(path);
@@ -31,7 +35,10 @@ export function readRuns(path: string, target: Uint8Array, runs: Runs, expected?
 }
 
 /** Opens an existing file, and gives `work` a function that writes bytes at a position in it. */
-export function writeRanges(path: string, work: (write: (bytes: Uint8Array, position: number) => void) => void): void {
+export function writeRanges(
+  path: string,
+  work: (write: (bytes: Uint8Array, position: number) => void) => void,
+): void {
   withFile(openSync(path, 'r+'), (file) =>
     work((bytes, position) => {
       for (let at = 0; at < bytes.length; at += CALL_BYTES) {

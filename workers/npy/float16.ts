@@ -10,7 +10,8 @@ export function widenHalves(halves: Uint16Array, singles: Uint32Array): void {
 
 /** Converts float32 to the nearest float16, both as bits. A tie goes to the even one. */
 export function narrowSingles(singles: Uint32Array, halves: Uint16Array): void {
-  for (let n = 0; n < singles.length; n++) halves[n] = ((singles[n] >>> 16) & 0x8000) | narrow(singles[n] & 0x7fffffff);
+  for (let n = 0; n < singles.length; n++)
+    halves[n] = ((singles[n] >>> 16) & 0x8000) | narrow(singles[n] & 0x7fffffff);
 }
 
 function widen(half: number): number {

@@ -18,7 +18,8 @@ export function stridedCopy(source: Uint8Array, target: Uint8Array, itemBytes: n
   const Word = itemBytes === 1 ? Uint8Array : itemBytes === 2 ? Uint16Array : Uint32Array;
   const words = itemBytes / Word.BYTES_PER_ELEMENT;
   const [input, output] = [source, target].map(
-    ({ buffer, byteOffset, length }) => new Word(buffer as ArrayBuffer, byteOffset, length / Word.BYTES_PER_ELEMENT),
+    ({ buffer, byteOffset, length }) =>
+      new Word(buffer as ArrayBuffer, byteOffset, length / Word.BYTES_PER_ELEMENT),
   );
   const axes = layout.map(({ length, from, to }) => ({ length, from: from * words, to: to * words }));
   axes.push({ length: words, from: 1, to: 1 });
@@ -38,12 +39,17 @@ export function stridedCopy(source: Uint8Array, target: Uint8Array, itemBytes: n
     split(from + half * axis.from, to + half * axis.to, (volume / length) * (length - half));
     axis.length = length;
   };
-  split(0, 0, axes.reduce((volume, { length }) => volume * length, 1));
+  split(
+    0,
+    0,
+    axes.reduce((volume, { length }) => volume * length, 1),
+  );
 }
 
 /** The first axis is the innermost loop. */
 function copyBox(input: Words, output: Words, box: Axis[], depth: number, read: number, write: number): void {
   const { length, from, to } = box[depth];
   if (depth === 0) for (let n = 0; n < length; n++) output[write + n * to] = input[read + n * from];
-  else for (let n = 0; n < length; n++) copyBox(input, output, box, depth - 1, read + n * from, write + n * to);
+  else
+    for (let n = 0; n < length; n++) copyBox(input, output, box, depth - 1, read + n * from, write + n * to);
 }

@@ -21,7 +21,13 @@ export function writePiece(value: unknown, offset: number, context: Context<Expo
   const { dtype, shape, data } = checkBlock(asBlock(value), index);
   const bytes = lengthOf(shape) * dtype.itemBytes;
   const start = placeOf(index, bytes, context.args);
-  const piece = { dtype: dtype.name, shape, isBare: typeof value !== 'object', bytes, isWritten: start !== undefined };
+  const piece = {
+    dtype: dtype.name,
+    shape,
+    isBare: typeof value !== 'object',
+    bytes,
+    isWritten: start !== undefined,
+  };
   if (start === undefined) return piece;
 
   let items = data;
@@ -66,7 +72,10 @@ function checkBlock(value: unknown, index: number): Checked {
   const own = dtypeOfData(data);
   const dtype = block.dtype === undefined ? own : typeof block.dtype === 'string' && findDtype(block.dtype);
   if (!dtype) {
-    throw refuse('ERR_UNSUPPORTED_VALUE', `its dtype ${show(block.dtype)} is not one of NumPy's numeric types.`);
+    throw refuse(
+      'ERR_UNSUPPORTED_VALUE',
+      `its dtype ${show(block.dtype)} is not one of NumPy's numeric types.`,
+    );
   }
   if (dtype.name !== own.name && dtype.Data.name !== data[Symbol.toStringTag]) {
     const fault = `its dtype ${dtype.name} needs a ${dtype.Data.name}, but its data is a ${data[Symbol.toStringTag]}`;
@@ -81,5 +90,8 @@ function checkBlock(value: unknown, index: number): Checked {
   }
   const needed = lengthOf(shape) * dtype.parts;
   if (data.length === needed) return { dtype, shape, data };
-  throw refuse('ERR_SHAPE', `the shape ${show(shape)} needs ${needed} numbers, but its data has ${data.length}.`);
+  throw refuse(
+    'ERR_SHAPE',
+    `the shape ${show(shape)} needs ${needed} numbers, but its data has ${data.length}.`,
+  );
 }

@@ -1,7 +1,6 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import { removeTree } from '../../store/remove-tree.js';
-import { findAbandoned } from '../../store/sweep.js';
+import { findAbandoned, removeIfAbandoned } from '../../store/sweep.js';
 import { type Command, JSON_OPTION } from '../command.js';
 import { print, printJson } from '../output.js';
 
@@ -15,7 +14,7 @@ export const clean: Command = {
     const folder = resolve(call.operands[0] ?? tmpdir());
     const dryRun = call.flag('dry-run');
     const stores = (await findAbandoned(folder)).sort();
-    if (!dryRun) for (const store of stores) await removeTree(store);
+    if (!dryRun) for (const store of stores) await removeIfAbandoned(store);
     if (call.flag('json')) printJson({ folder, dryRun, stores });
     else if (stores.length === 0) print([`No dead process has left a temporary store in ${folder}`]);
     else print(stores.map((store) => `${dryRun ? 'Would remove' : 'Removed'} ${store}`));

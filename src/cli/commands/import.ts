@@ -1,0 +1,46 @@
+import { dirname, join } from 'node:path';
+import { formatBytes } from '../../array/describe.js';
+import { importNpy } from '../../npy/import-npy.js';
+import { withWorkspace } from '../../store/workspace.js';
+import { type Command, JSON_OPTION, WrongCall } from '../command.js';
+import { occupantOf, outputPath, replaceStore, storeAt } from '../destination.js';
+import { longCall, THREADS_OPTION } from '../long-call.js';
+import { withOpen } from '../open-store.js';
+import { counted, print, printJson } from '../output.js';
+
+/** `import <files...> <store>` */
+export const importCommand: Command = {
+  summary: 'Copy .npy files into a new store',
+  operands: ['<files...>', '<store>'],
+  options: {
+    'rows-per-element': { value: 'n', help: "Rows of a single file's first axis per block (default: about 8 MiB)" },
+    force: { help: 'Replace an existing store, once the new one is complete' },
+    ...THREADS_OPTION,
+    ...JSON_OPTION,
+  },
+  examples: ['data.npy data', 'data.npy data --rows-per-element 1000', 'frames/*.npy frames.store'],
+  run: (call) =>
+    longCall(call, async (work) => {
+      const files = call.operands.slice(0, -1);
+      const given = call.operands[files.length];
+      const rowsPerElement = call.count('rows-per-element');
+      if (rowsPerElement && files.length > 1) throw new WrongCall('--rows-per-element is for a single file.');
+      const store = await outputPath(given, files);
+      const fill = (path: string): Promise<{ elements: number; diskBytes: number }> =>
+        withOpen(
+          importNpy(files.length > 1 ? files : files[0], { ...work, ...storeAt(path), rowsPerElement }),
+          ({ length, diskBytes }) => ({ elements: length, diskBytes }),
+        );
+
+      const isTaken = (await occupantOf(store)) === 'store';
+      if (isTaken && !call.flag('force')) throw new Error(`${given} already exists. Use --force to replace it.`);
+      const made = await (isTaken
+        ? withWorkspace(dirname(store), (folder) => {
+            const draft = join(folder, 'draft');
+            return replaceStore(store, draft, () => fill(draft));
+          })
+        : fill(store));
+      if (call.flag('json')) printJson({ store, ...made });
+      else print([`Imported ${counted(made.elements, 'element')} (${formatBytes(made.diskBytes)}) into ${given}`]);
+    }),
+};

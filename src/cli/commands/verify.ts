@@ -1,0 +1,74 @@
+import { ELEMENTS } from '../../array/internals.js';
+import type { ElementArray } from '../../array/element-array.js';
+import { Meter } from '../../compute/progress.js';
+import type { Key } from '../../dict/key-tree.js';
+import { settleAll } from '../../pool/settle-all.js';
+import { codeOf, messageOf } from '../../protocol/errors.js';
+import { release } from '../../protocol/release.js';
+import { eachOf } from '../../store/elements.js';
+import { type Command, JSON_OPTION } from '../command.js';
+import { Leaves, openElements } from '../leaves.js';
+import { longCall, THREADS_OPTION, type Work } from '../long-call.js';
+import { AS_STORED, withOpen } from '../open-store.js';
+import { counted, print, printJson } from '../output.js';
+
+/** An element that can't be read. An array's has an index, and a dictionary's has a key or a list of keys. */
+interface Damage {
+  index?: number;
+  key?: Key | Key[];
+  file?: string;
+  code: unknown;
+  message: string;
+}
+
+/** `verify <store>` */
+export const verify: Command = {
+  summary: 'Check every element, and list the damaged ones',
+  operands: ['<store>'],
+  options: { ...THREADS_OPTION, ...JSON_OPTION },
+  examples: ['data', 'data --json'],
+  run: (call) =>
+    longCall(call, async (work) => {
+      const [path] = call.operands;
+      // An array opens without its index log, and only warns of it.
+      let indexDamaged = false;
+      process.on('warning', (warning) => {
+        indexDamaged ||= codeOf(warning) === 'INDEX_LOG_DAMAGED';
+      });
+      const opening = openElements(path, { readOnly: true, codec: AS_STORED, pool: work.pool });
+      const { checked, damaged } = await withOpen(opening, (array) => findDamage(array, work));
+      const ok = damaged.length === 0 && !indexDamaged;
+      if (call.flag('json')) printJson({ ok, checked, damaged, indexDamaged });
+      else if (ok) print([`Checked ${counted(checked, 'element')}: no damage`]);
+      else print(damaged.map(({ message }) => message));
+      if (ok) return;
+      const also = indexDamaged ? ', and in its index' : '';
+      throw new Error(`${path} has damage in ${damaged.length} of ${counted(checked, 'element')}${also}.`);
+    }),
+};
+
+async function findDamage(array: ElementArray<unknown>, work: Work): Promise<{ checked: number; damaged: Damage[] }> {
+  const assigned = array[ELEMENTS].assigned();
+  const queue = eachOf(assigned);
+  const failures: [index: number, error: unknown][] = [];
+  await Meter.over(work, assigned.length, (meter) => {
+    const drain = async (): Promise<void> => {
+      for (const index of queue) {
+        work.signal.throwIfAborted();
+        await array.get(index).then(release, (error: unknown) => failures.push([index, error]));
+        meter.advance();
+      }
+    };
+    // Twice the threads, so that none waits for this one.
+    return settleAll(Array.from({ length: Math.min(2 * work.pool.threads, assigned.length) }, drain));
+  });
+  const damaged = failures
+    .sort(([a], [b]) => a - b)
+    .map(([index, error]): Damage => {
+      const keys = array instanceof Leaves && array.paths[index];
+      const place = keys ? { key: keys.length === 1 ? keys[0] : keys } : { index };
+      const file = array.filename(index) ?? Reflect.get(Object(error), 'path');
+      return { ...place, file, code: codeOf(error), message: messageOf(error) };
+    });
+  return { checked: assigned.length, damaged };
+}

@@ -1,0 +1,136 @@
+import { types } from 'node:util';
+import { failure } from '../../src/protocol/errors.js';
+import { NO_NUMBERS, type Summary } from '../../src/protocol/summary.js';
+
+/** Numbers of every type are copied here, so the loops see one type, and their second pass finds it cached. */
+const chunk = new Float64Array(4096);
+
+/** NumPy's "not a time". */
+const NAT = -(2n ** 63n);
+
+/** The kernel that summarises every number in a value. Of a `{ data, shape }` block, only `data` counts. */
+export function summarize(value: unknown, index: number): Summary {
+  let summary = NO_NUMBERS;
+  let filled = 0;
+  const flush = (): void => {
+    summary = mergeSummaries(summary, summarizeChunk(filled));
+    filled = 0;
+  };
+  const addOne = (number: number): void => {
+    chunk[filled++] = number;
+    if (filled === chunk.length) flush();
+  };
+  const addAll = (data: NodeJS.TypedArray, isTime: boolean): void => {
+    if (types.isBigInt64Array(data) || types.isBigUint64Array(data)) {
+      for (let n = 0; n < data.length; n++) addOne(isTime && data[n] === NAT ? Number.NaN : Number(data[n]));
+      return;
+    }
+    for (let start = 0; start < data.length; ) {
+      const part = data.subarray(start, start + chunk.length - filled);
+      chunk.set(part, filled);
+      start += part.length;
+      filled += part.length;
+      if (filled === chunk.length) flush();
+    }
+  };
+
+  const queue = new Set<object>();
+  const visit = (item: unknown): void => {
+    if (typeof item === 'number' || typeof item === 'bigint') addOne(Number(item));
+    else if (typeof item === 'object' && item !== null) queue.add(item);
+  };
+  visit(value);
+  for (const item of queue) {
+    const { data, shape, dtype } = item as { data?: unknown; shape?: unknown; dtype?: unknown };
+    const type = typeof dtype === 'string' ? dtype : '';
+    if (types.isTypedArray(item)) addAll(item, false);
+    else if (types.isMap(item) || types.isSet(item)) item.forEach(visit);
+    else if (!types.isTypedArray(data) || !Array.isArray(shape)) Object.values(item).forEach(visit);
+    else if (type.startsWith('complex')) throw complex(index);
+    else addAll(data, /^(datetime|timedelta)/.test(type));
+  }
+  flush();
+  return summary;
+}
+
+/** The kernel that joins two summaries, by the pairwise update of Chan, Golub and LeVeque. */
+export function mergeSummaries(a: Summary, b: Summary): Summary {
+  const finite = a.finite + b.finite;
+  const merged = {
+    ...(a.finite > 0 ? a : b),
+    finite,
+    infinite: a.infinite + b.infinite,
+    nanCount: a.nanCount + b.nanCount,
+    min: Math.min(a.min, b.min),
+    max: Math.max(a.max, b.max),
+  };
+  if (a.finite === 0 || b.finite === 0) return merged;
+  const [shareA, shareB] = [a.finite / finite, b.finite / finite];
+  // In halves, as the whole distance between the means may overflow.
+  const halfGap = b.origin / 2 - a.origin / 2 + (b.offset - a.offset) / 2;
+  const step = halfGap * shareB;
+  merged.origin = a.origin + step + step;
+  merged.offset = a.offset + 2 * (step - (merged.origin / 2 - a.origin / 2));
+  merged.deviation = Math.hypot(
+    a.deviation * Math.sqrt(shareA),
+    b.deviation * Math.sqrt(shareB),
+    halfGap * (2 * Math.sqrt(shareA * shareB)),
+  );
+  merged.sum = a.sum + b.sum;
+  merged.sumError = a.sumError + b.sumError + roundingOf(a.sum, b.sum);
+  return merged;
+}
+
+function summarizeChunk(length: number): Summary {
+  let finite = 0;
+  let nanCount = 0;
+  let min = Infinity;
+  let max = -Infinity;
+  for (let n = 0; n < length; n++) {
+    const x = chunk[n];
+    if (x < min) min = x;
+    if (x > max) max = x;
+    if (Number.isFinite(x)) chunk[finite++] = x;
+    else if (Number.isNaN(x)) nanCount++;
+  }
+  const summary = { ...NO_NUMBERS, finite, infinite: length - finite - nanCount, nanCount, min, max };
+  if (finite === 0) return summary;
+
+  // Scaling by a power of two is exact, and keeps the squares of huge and tiny numbers in range.
+  const largest = Math.max(-min, max);
+  const scale = largest > 2 ** 400 ? 2 ** -600 : largest < 2 ** -400 ? 2 ** 600 : 1;
+  let sum = 0;
+let error = 0;
+  for (let n = 0; n < finite; n++) {
+    const x = chunk[n] * scale;
+    error += roundingOf(sum, x);
+    sum += x;
+  }
+  const origin = (sum + error) / finite;
+  let distances = 0;
+let squares = 0;
+  for (let n = 0; n < finite; n++) {
+    const distance = chunk[n] * scale - origin;
+    distances += distance;
+    squares += distance * distance;
+  }
+  const offset = distances / finite;
+  summary.sum = sum / scale;
+  summary.sumError = error / scale;
+  summary.origin = origin / scale;
+  summary.offset = offset / scale;
+  summary.deviation = Math.sqrt(Math.max(0, squares / finite - offset * offset)) / scale;
+  return summary;
+}
+
+/** What `a + b` loses to rounding. */
+function roundingOf(a: number, b: number): number {
+  const sum = a + b;
+  const partOfB = sum - a;
+  return a - (sum - partOfB) + (b - partOfB);
+}
+
+function complex(index: number): Error {
+  const message = `Element ${index} holds complex numbers, which have no order. Map them to magnitudes or to their parts first.`;
+  return failure('ERR_UNSUPPORTED_VALUE', message, { index });
+}
