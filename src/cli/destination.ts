@@ -13,7 +13,8 @@ export async function outputPath(given: string, inputs: string[]): Promise<strin
   const output = await followLinks(resolve(given));
   for (const input of inputs) {
     const path = await followLinks(resolve(input));
-    const relation = path === output ? 'is' : isInside(path, output) ? 'holds' : isInside(output, path) && 'is inside';
+    const relation =
+      path === output ? 'is' : isInside(path, output) ? 'holds' : isInside(output, path) && 'is inside';
     if (relation) throw new WrongCall(`The output ${given} ${relation} the input ${input}.`);
   }
   return output;
@@ -28,7 +29,9 @@ export async function occupantOf(path: string): Promise<'nothing' | 'empty folde
   if (stats.isDirectory() && (await readdir(path)).length === 0) return 'empty folder';
   await readManifest(path).catch((error: unknown) => {
     if (codeOf(error) !== 'ENOENT') throw error;
-    throw new Error(`${path} exists and is not a store, so not even --force replaces it. Choose another name.`);
+    throw new Error(
+      `${path} exists and is not a store, so not even --force replaces it. Choose another name.`,
+    );
   });
   return 'store';
 }
@@ -64,7 +67,9 @@ export async function replaceStore<T>(path: string, draft: string, make: () => P
 
 async function followLinks(path: string): Promise<string> {
   const parent = dirname(path);
-  return realpath(path).catch(async () => (parent === path ? path : join(await followLinks(parent), basename(path))));
+  return realpath(path).catch(async () =>
+    parent === path ? path : join(await followLinks(parent), basename(path)),
+  );
 }
 
 function isInside(path: string, folder: string): boolean {

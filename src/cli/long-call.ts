@@ -38,7 +38,11 @@ export async function longCall<T>(call: Call, work: (options: Work) => Promise<T
   };
   for (const signal of SIGNALS) process.on(signal, interrupt);
   try {
-    return await work({ pool, signal: stop.signal, progress: process.stderr.isTTY && process.env.TERM !== 'dumb' });
+    return await work({
+      pool,
+      signal: stop.signal,
+      progress: process.stderr.isTTY && process.env.TERM !== 'dumb',
+    });
   } finally {
     withdraw();
     await pool.close();

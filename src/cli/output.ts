@@ -9,7 +9,7 @@ export function print(lines: string[]): void {
 /** Prints a report as JSON, with infinities and NaN as strings. Escaping a character inside a string leaves its value the same. */
 export function printJson(report: object): void {
   const spell = (_: string, value: unknown): unknown =>
- typeof value === 'number' && !Number.isFinite(value) ? String(value) : value;
+    typeof value === 'number' && !Number.isFinite(value) ? String(value) : value;
   print(JSON.stringify(report, spell, 2).split('\n'));
 }
 

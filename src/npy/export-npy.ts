@@ -1,7 +1,10 @@
-import { isElementArray } from '../array/internals.js';
+import type { FileHandle } from 'node:fs/promises';
+import { ELEMENTS, isElementArray } from '../array/internals.js';
 import type { AnyArray } from '../array/options.js';
+import { Pipeline } from '../array/pipeline.js';
 import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
+import { Lifetime } from '../pool/lifetime.js';
 import type { WorkerPool } from '../pool/worker-pool.js';
 import { failure, invalid, show } from '../protocol/errors.js';
 import { checkLimit } from '../protocol/limits.js';
@@ -12,6 +15,7 @@ import { sameShape } from '../protocol/shape.js';
 import { checkOptions } from '../store/options.js';
 import { writeFully } from '../store/small-files.js';
 import { filePath } from './file-path.js';
+import { Stretch } from './stretch.js';
 import { writeWholeFile } from './whole-file.js';
 
 /** How a file is written. */
@@ -43,13 +47,13 @@ export async function exportNpy(
   checkLimit('elements', array.length, 'The array to export');
   assertNoHole(array);
 
-  await writeWholeFile(path, options, (handle, draft) =>
+  const fill = (handle: FileHandle, draft: string): Promise<void> =>
     Meter.over(options, array.length, async (meter) => {
       const { header, dataBytes } = await writeElements(array, draft, options, meter).catch(rethrowCause);
       await writeFully(handle, header, 0);
       await handle.truncate(header.length + dataBytes);
-    }),
-  );
+    });
+  await Lifetime.guard(array[ELEMENTS].lifetimes, () => writeWholeFile(path, options, fill));
 }
 
 /**
@@ -67,12 +71,15 @@ async function writeElements(
     return { header: formatNpyHeader(findDtype('float64') as Dtype, array.shape), dataBytes: 0 };
 
   async function* pieces(first: number, end: number, placement?: Placement): AsyncGenerator<[number, Piece]> {
-    const args: ExportArgs = { path, first, arrayShape: array.shape, placement };
+    const args: ExportArgs = { path, arrayShape: array.shape, placement };
     const write = ownKernel<Piece>('npy/write-piece.js', 'writePiece');
-    const part = array.reshape([length]).slice(first, end);
+    const part = new Pipeline({
+      shape: array.shape,
+      sources: [new Stretch(array[ELEMENTS], first, end)],
+      stages: [],
+    });
     let index = first;
-    for await (const piece of part.lazy().map(write, { args }).values({ signal, pool }))
-      yield [index++, piece];
+    for await (const piece of part.map(write, { args }).values({ signal, pool })) yield [index++, piece];
     if (index < end) throw changed();
   }
 

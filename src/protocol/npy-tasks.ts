@@ -54,8 +54,7 @@ export type Placement =
 /** The `args` of the kernel that writes elements to a file. */
 export interface ExportArgs {
   path: string;
-  /** The index, in the whole array, of the first element of this run. */
-  first: number;
+
   /** The shape of the whole array, which is the file's if each element is one number. */
   arrayShape: Shape;
   /** Absent for the first element, which starts the data. */

@@ -5,7 +5,13 @@ import { Folder } from './folder.js';
  * removed afterwards, at exit or, if the process is killed, by a later sweep.
  */
 export async function withWorkspace<T>(parent: string, work: (folder: string) => Promise<T>): Promise<T> {
-  const folder = await Folder.create({ parent, name: undefined, temporary: true, isProvisional: false, durable: false });
+  const folder = await Folder.create({
+    parent,
+    name: undefined,
+    temporary: true,
+    isProvisional: false,
+    durable: false,
+  });
   try {
     return await work(folder.path);
   } finally {

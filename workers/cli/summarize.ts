@@ -100,7 +100,7 @@ function summarizeChunk(length: number): Summary {
   const largest = Math.max(-min, max);
   const scale = largest > 2 ** 400 ? 2 ** -600 : largest < 2 ** -400 ? 2 ** 600 : 1;
   let sum = 0;
-let error = 0;
+  let error = 0;
   for (let n = 0; n < finite; n++) {
     const x = chunk[n] * scale;
     error += roundingOf(sum, x);
@@ -108,7 +108,7 @@ let error = 0;
   }
   const origin = (sum + error) / finite;
   let distances = 0;
-let squares = 0;
+  let squares = 0;
   for (let n = 0; n < finite; n++) {
     const distance = chunk[n] * scale - origin;
     distances += distance;

@@ -15,9 +15,9 @@ interface Checked {
 }
 
 /** The kernel that measures an element and, if its place is known, writes it there. */
-export function writePiece(value: unknown, offset: number, context: Context<ExportArgs>): Piece {
-  const { path, first, arrayShape } = context.args;
-  const index = first + offset;
+export function writePiece(value: unknown, index: number, context: Context<ExportArgs>): Piece {
+  const { path, arrayShape } = context.args;
+
   const { dtype, shape, data } = checkBlock(asBlock(value), index);
   const bytes = lengthOf(shape) * dtype.itemBytes;
   const start = placeOf(index, bytes, context.args);

@@ -26,10 +26,14 @@ export const exportCommand: Command = {
       const file = await outputPath(given, [source]);
       await withOpen(openAnyStore(source, await readingOptions(call, source, work.pool)), async (array) => {
         if (!(array instanceof SerializedElementArray)) {
-          throw new Error(`${source} holds a dictionary, and a .npy file has no keys. Only an array can be exported.`);
+          throw new Error(
+            `${source} holds a dictionary, and a .npy file has no keys. Only an array can be exported.`,
+          );
         }
         await exportNpy(array, file, { ...work, overwrite: call.flag('force') }).catch((error: unknown) => {
-          throw codeOf(error) === 'EEXIST' ? new Error(`${given} already exists. Use --force to replace it.`) : error;
+          throw codeOf(error) === 'EEXIST'
+            ? new Error(`${given} already exists. Use --force to replace it.`)
+            : error;
         });
       });
       const { size } = await stat(file);

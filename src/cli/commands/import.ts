@@ -13,7 +13,10 @@ export const importCommand: Command = {
   summary: 'Copy .npy files into a new store',
   operands: ['<files...>', '<store>'],
   options: {
-    'rows-per-element': { value: 'n', help: "Rows of a single file's first axis per block (default: about 8 MiB)" },
+    'rows-per-element': {
+      value: 'n',
+      help: "Rows of a single file's first axis per block (default: about 8 MiB)",
+    },
     force: { help: 'Replace an existing store, once the new one is complete' },
     ...THREADS_OPTION,
     ...JSON_OPTION,
@@ -33,7 +36,8 @@ export const importCommand: Command = {
         );
 
       const isTaken = (await occupantOf(store)) === 'store';
-      if (isTaken && !call.flag('force')) throw new Error(`${given} already exists. Use --force to replace it.`);
+      if (isTaken && !call.flag('force'))
+        throw new Error(`${given} already exists. Use --force to replace it.`);
       const made = await (isTaken
         ? withWorkspace(dirname(store), (folder) => {
             const draft = join(folder, 'draft');
@@ -41,6 +45,9 @@ export const importCommand: Command = {
           })
         : fill(store));
       if (call.flag('json')) printJson({ store, ...made });
-      else print([`Imported ${counted(made.elements, 'element')} (${formatBytes(made.diskBytes)}) into ${given}`]);
+      else
+        print([
+          `Imported ${counted(made.elements, 'element')} (${formatBytes(made.diskBytes)}) into ${given}`,
+        ]);
     }),
 };

@@ -21,7 +21,8 @@ export const info: Command = {
           : { kind: 'dict', layout: store.layout };
       // A store of any other version does not open.
       const formatVersion = FORMAT_VERSION;
-      if (call.flag('json')) return printJson({ pathname, ...facts, assignedCount, diskBytes, attributes, formatVersion });
+      if (call.flag('json'))
+        return printJson({ pathname, ...facts, assignedCount, diskBytes, attributes, formatVersion });
       const contents: [string, string][] = facts.shape
         ? [
             ['shape', `[${facts.shape.join(', ')}]`],

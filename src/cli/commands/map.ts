@@ -2,14 +2,23 @@ import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { SerializedElementArray } from '../../array/serialized-element-array.js';
 import { kernel } from '../../compute/kernel.js';
-import { diskDict } from '../../dict/disk-dict.js';
 import type { SerializedElementDict } from '../../dict/serialized-element-dict.js';
 import { messageOf } from '../../protocol/errors.js';
+import { moduleUrl } from '../../protocol/load-module.js';
+import { createStore } from '../../store/life-cycle.js';
+import type { Contents } from '../../store/manifest.js';
 import { removeTree } from '../../store/remove-tree.js';
 import { type Call, type Command, JSON_OPTION, WrongCall } from '../command.js';
 import { occupantOf, outputPath, replaceStore, storeAt } from '../destination.js';
 import { Interrupted, longCall, THREADS_OPTION, type Work } from '../long-call.js';
-import { type AnyStore, assignedIn, CODEC_OPTION, openAnyStore, readingOptions, withOpen } from '../open-store.js';
+import {
+  type AnyStore,
+  assignedIn,
+  CODEC_OPTION,
+  openAnyStore,
+  readingOptions,
+  withOpen,
+} from '../open-store.js';
 import { counted, print, printJson } from '../output.js';
 
 /** Ends the name of the store that is to replace `<out>`, until it is complete. */
@@ -68,16 +77,26 @@ interface Tally {
 }
 
 /** Makes the output first and maps into it, because a map removes a store of its own making when it fails. */
-async function mapInto(source: AnyStore, path: string, args: unknown, call: Call, work: Work): Promise<Tally> {
+async function mapInto(
+  source: AnyStore,
+  path: string,
+  args: unknown,
+  call: Call,
+  work: Work,
+): Promise<Tally> {
   const occupant = await occupantOf(path);
   const given = call.text('codec');
-  const access = { pool: work.pool, codec: given && resolve(given) };
+  const codec = given && resolve(given);
   const isArray = source instanceof SerializedElementArray;
-  const create = (): Promise<AnyStore> =>
-    isArray
-      ? SerializedElementArray.create(source.shape, { ...access, ...storeAt(path) })
-      : diskDict(null, { ...access, ...storeAt(path), layout: source.layout });
-  const into = await (occupant === 'store' ? openAnyStore(path, access) : create());
+  if (occupant !== 'store') {
+    const contents: Contents = isArray
+      ? { kind: 'array', shape: source.shape }
+      : { kind: 'dict', layout: source.layout };
+    // As in any map, the source's codec is for those results only that can't be stored without it.
+    const origin = { codec: codec ? { url: moduleUrl(codec, 'codec'), inherited: true } : undefined };
+    await createStore(contents, { pool: work.pool, ...storeAt(path) }, origin, (store) => store.close());
+  }
+  const into = await openAnyStore(path, { pool: work.pool, codec });
   const kept = assignedIn(into);
   try {
     const [had, needed] = [into, source].map(kindOf);

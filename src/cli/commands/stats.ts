@@ -16,18 +16,21 @@ export const stats: Command = {
   run: (call) =>
     longCall(call, async (work) => {
       const [path] = call.operands;
-      const summary = await withOpen(openElements(path, await readingOptions(call, path, work.pool)), (array) => {
-        if (array.assignedCount === 0) return NO_NUMBERS;
-        return array
-          .lazy()
-          .map(ownKernel<Summary>('cli/summarize.js', 'summarize'))
-          .treeReduce(ownKernel<Summary>('cli/summarize.js', 'mergeSummaries'), work)
-          .catch(rethrowCause)
-          .catch((error) => {
-            const keys = array instanceof Leaves && array.paths[error?.index];
-            throw keys && !('key' in error) ? namedByKey(error, keys) : error;
-          });
-      });
+      const summary = await withOpen(
+        openElements(path, await readingOptions(call, path, work.pool)),
+        (array) => {
+          if (array.assignedCount === 0) return NO_NUMBERS;
+          return array
+            .lazy()
+            .map(ownKernel<Summary>('cli/summarize.js', 'summarize'))
+            .treeReduce(ownKernel<Summary>('cli/summarize.js', 'mergeSummaries'), work)
+            .catch(rethrowCause)
+            .catch((error) => {
+              const keys = array instanceof Leaves && array.paths[error?.index];
+              throw keys && !('key' in error) ? namedByKey(error, keys) : error;
+            });
+        },
+      );
       const report = statisticsOf(summary);
       if (call.flag('json')) printJson(report);
       else print(columns(Object.entries(report).map(([name, value]) => [name, String(value ?? 'none')])));

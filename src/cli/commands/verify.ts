@@ -1,5 +1,5 @@
-import { ELEMENTS } from '../../array/internals.js';
 import type { ElementArray } from '../../array/element-array.js';
+import { ELEMENTS } from '../../array/internals.js';
 import { Meter } from '../../compute/progress.js';
 import type { Key } from '../../dict/key-tree.js';
 import { settleAll } from '../../pool/settle-all.js';
@@ -47,7 +47,10 @@ export const verify: Command = {
     }),
 };
 
-async function findDamage(array: ElementArray<unknown>, work: Work): Promise<{ checked: number; damaged: Damage[] }> {
+async function findDamage(
+  array: ElementArray<unknown>,
+  work: Work,
+): Promise<{ checked: number; damaged: Damage[] }> {
   const assigned = array[ELEMENTS].assigned();
   const queue = eachOf(assigned);
   const failures: [index: number, error: unknown][] = [];
