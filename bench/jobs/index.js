@@ -8,6 +8,7 @@ import firstResult from './first-result.js';
 import fusion from './fusion.js';
 import getLatency from './get-latency.js';
 import map from './map.js';
+import npy from './npy.js';
 import peakMemory from './peak-memory.js';
 import scaling from './scaling.js';
 import scan from './scan.js';
@@ -82,4 +83,5 @@ export const rows = [
   cacheHit,
   scaling,
   peakMemory,
+  npy,
 ].flat();

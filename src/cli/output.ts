@@ -15,7 +15,9 @@ export function printJson(report: object): void {
 
 /** Prints one line on standard error. */
 export function complain(message: string): void {
-  process.stderr.write(`${PROGRAM}: ${printable(message.replace(/\s*\n\s*/g, ' '))}\n`);
+  // A Redis URL that was typed in the wrong place may hold a password.
+  const line = message.replace(/\s*\n\s*/g, ' ').replace(/(rediss?:\/\/).*@/gi, '$1***@');
+  process.stderr.write(`${PROGRAM}: ${printable(line)}\n`);
 }
 
 /** A count with its noun. */

@@ -1,10 +1,10 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Block } from '../array/options.js';
 import { SerializedElementArray } from '../array/serialized-element-array.js';
 import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
 import { Meter, type Progress, type ProgressOptions } from '../compute/progress.js';
 import { settleAll } from '../pool/settle-all.js';
+import type { Block } from '../protocol/block.js';
 import { invalid, printable } from '../protocol/errors.js';
 import { checkLimit, MiB } from '../protocol/limits.js';
 import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';

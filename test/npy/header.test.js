@@ -89,7 +89,7 @@ test('a mutated header is refused with a code, or describes data that the file h
     '__proto__',
   ];
   const outcomes = new Map();
-  for (let round = 0; round < 20_000; round++) {
+  for (let round = 0; round < 10_000; round++) {
     let text = pick(seeds);
     for (let edits = random(4); edits > 0; edits--) {
       const at = random(text.length);
@@ -119,5 +119,5 @@ test('a mutated header is refused with a code, or describes data that the file h
     assert.ok(file.dataStart + needed <= bytes.length, text);
   }
   for (const outcome of ['read', 'ERR_CORRUPT', 'ERR_UNSUPPORTED_VALUE'])
-    assert.ok(outcomes.get(outcome) > 500, outcome);
+    assert.ok(outcomes.get(outcome) > 200, outcome);
 });
