@@ -19,6 +19,7 @@ import { computeArray } from './create-array.js';
 import { describeArray } from './describe.js';
 import { type Hook, HookedElements } from './hooked-elements.js';
 import { BACKING, ELEMENTS, kernelCall } from './internals.js';
+import { refuseLooseCoordinates, refuseLooseSet } from './loose-coordinates.js';
 import { withArithmetic } from './operand.js';
 import type {
   Combiner,
@@ -96,25 +97,29 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
   }
 
   /** The absolute path that an element's file has, or would have. Undefined if the array has no store. */
-  filename(index: Index): string | undefined {
-    const linear = linearIndex(index, this.shape);
+  filename(index: Index): string | undefined;
+  filename(...args: unknown[]): string | undefined {
+    const linear = this.#indexIn(args);
     const { location } = this[ELEMENTS];
     return location && elementPath(location.store.ref.folder, location.slotOf(linear));
   }
 
   /** Whether an element is assigned, counting pending calls as done. An index out of bounds throws. */
-  has(index: Index): boolean {
-    return this[ELEMENTS].has(linearIndex(index, this.shape));
+  has(index: Index): boolean;
+  has(...args: unknown[]): boolean {
+    return this[ELEMENTS].has(this.#indexIn(args));
   }
 
   /** Reads an element. The caller owns the value. A hole rejects with `ERR_UNASSIGNED`. */
-  get(index: Index): Promise<T> {
-    return this.#call((elements) => elements.read(linearIndex(index, this.shape)) as Promise<T>);
+  get(index: Index): Promise<T>;
+  get(...args: unknown[]): Promise<T> {
+    return this.#call((elements) => elements.read(this.#indexIn(args)) as Promise<T>);
   }
 
   /** Reads an element through the pool's cache. The value is shared with other callers: do not change it. */
-  getCached(index: Index): Promise<T> {
-    return this.#call((elements) => elements.readCached(linearIndex(index, this.shape)) as Promise<T>);
+  getCached(index: Index): Promise<T>;
+  getCached(...args: unknown[]): Promise<T> {
+    return this.#call((elements) => elements.readCached(this.#indexIn(args)) as Promise<T>);
   }
 
   /** Reads the elements from `start` up to, but not including, `end`, in parallel. */
@@ -146,6 +151,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
    */
   set(index: Index, value: T, options: SetOptions = {}): Promise<void> {
     return this.#call((elements) => {
+      refuseLooseSet(index, value, options, this.shape);
       checkOptions(options);
       return elements.write([[linearIndex(index, this.shape), value]], { transfer: options.transfer })[0];
     });
@@ -162,8 +168,9 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
   }
 
   /** Unassigns an element and removes its file. */
-  delete(index: Index): Promise<void> {
-    return this.#call((elements) => elements.remove(linearIndex(index, this.shape)));
+  delete(index: Index): Promise<void>;
+  delete(...args: unknown[]): Promise<void> {
+    return this.#call((elements) => elements.remove(this.#indexIn(args)));
   }
 
   /** Yields each assigned element with its linear index, in order, reading a little ahead. */
@@ -330,13 +337,23 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     return { shape: this.shape, sources: [this[ELEMENTS]], stages: [] };
   }
 
+  #indexIn(args: unknown[]): number {
+    refuseLooseCoordinates(args, this.shape);
+    return linearIndex(args[0] as Index, this.shape);
+  }
+
   #call<R>(work: (elements: Elements) => Promise<R>): Promise<R> {
     const elements = this[ELEMENTS];
     return Lifetime.guard(elements.lifetimes, () => work(elements));
   }
 
   #readAll(elements: Elements, indices: number[], options: ProgressOptions): Promise<T[]> {
-    return readMany(indices, (index, signal) => elements.read(index, signal), options) as Promise<T[]>;
+    return readMany(
+      indices,
+      (index, signal) => elements.read(index, signal),
+      options,
+      elements.lifetimes,
+    ) as Promise<T[]>;
   }
 
   #entries(options: ProgressOptions): AsyncGenerator<[number, T], void, undefined> {

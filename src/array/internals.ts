@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { callOf, type KernelCall } from '../compute/recipe.js';
 import { invalid } from '../protocol/errors.js';
 import type { Shape } from '../protocol/shape.js';
@@ -19,7 +20,8 @@ export function isElementArray(value: unknown): value is AnyArray {
 /** The elements of an array given as an argument. */
 export function elementsOf(array: unknown, name: string): Elements {
   if (isElementArray(array)) return array[ELEMENTS];
-  throw invalid(name, 'an ElementArray (await the call that makes it)', array);
+  const advice = types.isPromise(array) ? ' (await the call that makes it)' : '';
+  throw invalid(name, `an ElementArray${advice}`, array);
 }
 
 /** A kernel with the `args` and `inputs` of its options. */

@@ -16,6 +16,6 @@ export async function readAssigned(elements: Elements, options: ProgressOptions)
       if (!mayBeHole || codeOf(error) !== 'ERR_UNASSIGNED') throw error;
     }
   };
-  await readMany([...eachOf(elements.assigned())], read, options);
+  await readMany([...eachOf(elements.assigned())], read, options, elements.lifetimes);
   return list;
 }

@@ -12,6 +12,8 @@ import { computeArray, createArray } from './create-array.js';
 import { BackedArray, type ElementArray } from './element-array.js';
 import { BACKING, kernelCall } from './internals.js';
 import type {
+  AnyArray,
+  ElementOf,
   Inputs,
   Kernel,
   KernelContext,
@@ -58,9 +60,9 @@ export class SerializedElementArray<T = unknown> extends BackedArray<T> {
   }
 
   /** Computes the elements of an existing array in workers, and returns that array. */
-  static generate<T, Into extends ElementArray<T>, Args = undefined, I extends Inputs = Inputs>(
+  static generate<Into extends AnyArray, Args = undefined, I extends Inputs = Inputs>(
     shape: Shape,
-    kernel: ElementMaker<T, Args, I>,
+    kernel: ElementMaker<NoInfer<ElementOf<Into>>, Args, I>,
     options: KernelOptions<Args, I> & OutputOptions<Into> & { into: Into },
   ): Promise<Into>;
   /** Makes an array whose elements are computed in workers, and never visit the main thread. */

@@ -23,13 +23,9 @@ export class KeyList implements Source, Target {
   /** @param slots The one file of each key, if workers may use those directly. */
   constructor(keyed: KeyedStore, keys: readonly Key[], slots?: readonly number[]) {
     const { store } = keyed;
-    const firstSlot = (index: number): number => {
-      const node = keyed.keys.visible.children.get(keys[index]);
-      return typeof node === 'number' ? node : (collectSlots(node)[0] ?? -1);
-    };
     this.length = keys.length;
     this.lifetimes = store.lifetimes;
-    this.location = { store, map: [], slotOf: slots ? (index) => slots[index] : firstSlot };
+    this.location = { store, map: [], slotOf: (index) => slots?.[index] ?? -1 };
     this.#keyed = keyed;
     this.#keys = keys;
     this.#isDirect = slots !== undefined;
@@ -54,6 +50,12 @@ export class KeyList implements Source, Target {
   /** Gives the value in its box, or undefined if the key is gone. */
   read(index: number): Promise<unknown> {
     return this.#keyed.read([this.#keys[index]]);
+  }
+
+  sizeOf(index: number): number {
+    const { store, keys } = this.#keyed;
+    const node = this.#isDirect ? this.location.slotOf(index) : keys.visible.children.get(this.#keys[index]);
+    return collectSlots(node).reduce((bytes, slot) => bytes + (store.index.sizeOf(slot) ?? 0), 0);
   }
 
   revision(): number {

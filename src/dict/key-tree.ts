@@ -1,10 +1,9 @@
 import { types } from 'node:util';
-import { className } from '../protocol/check-value.js';
+import { isKey, type Key, membersOf } from '../protocol/branches.js';
 import { failure, invalid, show } from '../protocol/errors.js';
 import { checkLimit, LIMITS } from '../protocol/limits.js';
 
-/** A dictionary's key. As in a Map, `1` and `'1'` are different keys. */
-export type Key = string | number;
+export type { Key };
 
 /** A key or, in the nested layout, a list of keys that leads into a value. */
 export type KeyPath = Key | readonly Key[];
@@ -136,22 +135,8 @@ export function joinValue(node: Node, leafOf: (slot: number) => unknown): unknow
   return node.kind === 'map' ? new Map(members) : Object.fromEntries(members);
 }
 
-function membersOf(value: unknown): [Key, unknown][] | undefined {
-  if (typeof value !== 'object' || value === null || types.isProxy(value)) return undefined;
-  // Anything unusual stays whole, so that the check on values sees it.
-  if (Object.getOwnPropertySymbols(value).length > 0) return undefined;
-  if (className(value) === 'Object') return Object.entries(value);
-  if (className(value) !== 'Map' || !types.isMap(value) || Object.keys(value).length > 0) return undefined;
-  const members = [...value];
-  return members.every(([key]) => isKey(key)) ? (members as [Key, unknown][]) : undefined;
-}
-
 function keyIn({ kind }: Branch, key: Key): Key {
   return kind === 'object' ? String(key) : key;
-}
-
-function isKey(key: unknown): key is Key {
-  return typeof key === 'string' || typeof key === 'number';
 }
 
 function checkKeyLength(key: Key): void {

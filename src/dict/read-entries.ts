@@ -21,7 +21,7 @@ export async function* readEntries<R>(
   signal?.throwIfAborted();
   Lifetime.assertOpen(lifetimes);
   const first = [...keyed.keys.visible.children.keys()];
-  const ahead = readInOrder(new KeyList(keyed, first), { signal }, !keyed.isNested);
+  const ahead = readInOrder(new KeyList(keyed, first), { signal }, true);
   const meter = new Meter(options, first.length);
   try {
     for (const key of keyed.keys.liveKeys()) {

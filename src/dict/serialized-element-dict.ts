@@ -118,7 +118,7 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
       const paths = Array.from(keys, (key) => this.#pathOf(key));
       const read = async (path: Key[], signal?: AbortSignal): Promise<unknown> =>
         (await this.#keyed.read(path, { signal }))?.value;
-      return readMany(paths, read, options) as Promise<At<T, K>[]>;
+      return readMany(paths, read, options, this.#keyed.store.lifetimes) as Promise<At<T, K>[]>;
     });
   }
 
@@ -158,7 +158,7 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
   /** Runs a kernel on each top-level value, in workers, as `(value, key, context)`. The keys and layout are kept. */
   mapValues<U, Args = undefined, I extends Inputs = Inputs>(
     kernel: Kernel<T, U, Args, I, Key>,
-    options: KernelOptions<Args, I> & OutputOptions<SerializedElementDict<NoInfer<U>>> = {},
+    options: KernelOptions<Args, I> & OutputOptions<SerializedElementDict> = {},
   ): Promise<SerializedElementDict<U>> {
     return this.#call(async () => {
       checkOutput(options);
@@ -171,7 +171,7 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
         into ? into.#keyed : undefined,
         options,
       );
-      return into ?? new SerializedElementDict<U>(result);
+      return (into as SerializedElementDict<U> | undefined) ?? new SerializedElementDict<U>(result);
     });
   }
 

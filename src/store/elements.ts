@@ -39,6 +39,8 @@ export interface Source {
   /** How many are assigned, or a cheap upper bound on that. */
   mostAssigned(): number;
   read(index: number, signal?: AbortSignal): Promise<unknown>;
+  /** The size of the files behind an element, for a source whose elements may have several. */
+  sizeOf?(index: number): number;
   /** Grows with every write. */
   revision(): number;
   /** Whether an element may have been written since that revision. */
@@ -97,7 +99,8 @@ export function diskBytesOf(source: Source): number {
   return bytes;
 }
 
-/** The size of the file behind an element, or 0. */
-export function bytesOf({ location }: Pick<Source, 'location'>, index: number): number {
-  return location?.store.index.sizeOf(location.slotOf(index)) ?? 0;
+/** The size of the files behind an element, or 0. */
+export function bytesOf(source: Source, index: number): number {
+  const { location } = source;
+  return source.sizeOf?.(index) ?? location?.store.index.sizeOf(location.slotOf(index)) ?? 0;
 }

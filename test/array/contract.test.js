@@ -68,6 +68,18 @@ const CONTRACT = {
     }
   },
 
+  async 'refuses coordinates that are not in a list'(array) {
+    const refusal = { code: 'ERR_INVALID_ARGUMENT', message: /one list: \[1, 2\]/ };
+    for (const name of ['get', 'getCached', 'has', 'filename', 'delete']) {
+      await assert.rejects(async () => array[name](1, 2), refusal);
+    }
+    for (const value of [element(1), { data: 1 }, new Map(), 3])
+      await assert.rejects(array.set(1, 2, value), refusal);
+    assert.deepEqual(await Promise.all([0, 1].map(array.get, array)), [0, 1].map(element));
+    await array.set(1, 2, { transfer: true });
+    assert.equal(await array.get(1), 2);
+  },
+
   async 'shares a cached value until it is written'(array) {
     const [first, second] = await Promise.all([array.getCached(1), array.getCached(1)]);
     assert.equal(first, second);

@@ -73,6 +73,15 @@ exactly<Float64Array>()(await (await disk([new Int8Array(1)])).sum());
 exactly<Float64Array>()((await (await disk<Block<Int8Array>>([])).sum()).data);
 await tiles.multiply(numbers, { into: tiles.slice() });
 
+// The results may go into any array that can hold them.
+const untyped = await SerializedElementArray.create([2]);
+exactly<SerializedElementArray>()(
+  await SerializedElementArray.generate([2], (n) => n, { into: untyped, resume: true }),
+);
+await numbers.map((n) => n, { into: untyped });
+// @ts-expect-error: these hold numbers
+await SerializedElementArray.generate([2], () => 'text', { into: numbers });
+
 // An array goes where one of wider elements is wanted, as an Array does, and nowhere else.
 export const wider: [
   ElementArray<unknown>,

@@ -16,6 +16,7 @@ exactly<number | undefined>()(await ages.get('ada'));
 exactly<(number | undefined)[]>()(await ages.getMany(['ada', 1]));
 exactly<number>()(await ages.getOrCompute('alan', async (name) => name.length));
 exactly<SerializedElementDict<string>>()(await ages.mapValues((age, name) => `${name}: ${age.toFixed()}`));
+await ages.mapValues((age) => age, { into: await diskDict() });
 for await (const entry of ages) exactly<[string | number, number]>()(entry);
 
 interface Run {
