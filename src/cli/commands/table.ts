@@ -6,6 +6,7 @@ import { info } from './info.js';
 import { map } from './map.js';
 import { stats } from './stats.js';
 import { verify } from './verify.js';
+import { worker } from './worker.js';
 
 /** Every command by name, in the order of the help. */
 export const COMMANDS: Record<string, Command> = {
@@ -16,4 +17,5 @@ export const COMMANDS: Record<string, Command> = {
   map,
   verify,
   clean,
+  worker,
 };

@@ -1,0 +1,66 @@
+import { mkdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Engine } from '../pool/engine.js';
+import { settleAll } from '../pool/settle-all.js';
+import { pack, packedBytes, unpack } from '../protocol/packed.js';
+import type { StoreRef } from '../protocol/plan.js';
+import type { FileRef } from '../protocol/tasks.js';
+
+/** The name of the parcel that holds a plan too large for Redis. */
+export const PLAN_PARCEL = 'plan';
+
+/**
+ * The files that attempts at a call's jobs leave in the shared folder, each under its own token: work files
+ * in the target, and parcels in the spool. Only the caller makes a work file an element, so an attempt that
+ * runs late, or a second time, changes nothing.
+ */
+export class AttemptFiles {
+  readonly #engine: Engine;
+  readonly #target: StoreRef | undefined;
+  readonly #spool: StoreRef | undefined;
+
+  constructor(engine: Engine, target: StoreRef | undefined, spool: StoreRef | undefined) {
+    this.#engine = engine;
+    this.#target = target;
+    this.#spool = spool;
+  }
+
+  /** Puts an attempt's work files in place. */
+  async commit(token: string, slots: number[]): Promise<void> {
+    await settleAll(this.#onWorkFiles('commit', token, slots));
+  }
+
+  /** Removes whatever an attempt has left. It never rejects: opening a store removes work files too. */
+  async discard(token: string, slots: number[]): Promise<void> {
+    await Promise.allSettled([
+      ...this.#onWorkFiles('recover', token, slots),
+      this.#spool && rm(this.#parcel(token).store.folder, { recursive: true, force: true }),
+    ]);
+  }
+
+  /** Writes a value to the spool, taking its buffers. Returns its size. */
+  async writeParcel(name: string, value: unknown): Promise<number> {
+    const file = this.#parcel(name);
+    const packed = pack(value);
+    await mkdir(file.store.folder);
+    return this.#engine.files.run({ ...file, action: 'write', packed }, packedBytes(packed));
+  }
+
+  /** Reads a value from the spool. */
+  async readParcel<T>(name: string, bytes = 0): Promise<T> {
+    const { packed } = await this.#engine.files.run({ ...this.#parcel(name), action: 'read' }, bytes);
+    return unpack(packed) as T;
+  }
+
+  /** A parcel is an element file, and so has checksums, in a folder of its own. */
+  #parcel(name: string): FileRef {
+    const spool = this.#spool as StoreRef;
+    return { store: { ...spool, folder: join(spool.folder, name) }, slot: 0 };
+  }
+
+  #onWorkFiles(action: 'commit' | 'recover', token: string, slots: number[]): Promise<number>[] {
+    if (!this.#target) return [];
+    const store = { ...this.#target, token };
+    return slots.map((slot) => this.#engine.files.run({ action, store, slot }));
+  }
+}

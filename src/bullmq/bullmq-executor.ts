@@ -1,0 +1,69 @@
+import type { Executor, Session, SessionSetup } from '../compute/executor.js';
+import { Lifetime } from '../pool/lifetime.js';
+import { invalid } from '../protocol/errors.js';
+import { absolutePath } from '../store/options.js';
+import { checkQueueName } from './board.js';
+import { Endpoint } from './endpoint.js';
+import { RemoteSession, type RemoteSettings } from './remote-session.js';
+
+/** Where a {@link BullMQExecutor} sends its jobs. */
+export interface BullMQExecutorOptions {
+  /**
+   * A `redis://` or `rediss://` URL, ioredis options such as `{ host, port }`, or an ioredis client. A client
+   * only lends its options: it is neither used nor closed.
+   */
+  connection: string | object;
+  /** The name that the workers were given as `--queue`. */
+  queue: string;
+  /** How many milliseconds a call goes on without Redis, or without any worker. The default is 5,000. */
+  timeout?: number;
+  /**
+   * A shared folder, under the workers' `--root`, for results on their way back. The default is the folder
+   * that holds the call's store.
+   */
+  path?: string | URL;
+}
+
+/**
+ * Runs calls on other machines, through BullMQ and Redis. Give it as the `executor` option of `generate`,
+ * `map`, `treeReduce` or `toDisk`. Every machine must see the stores and the kernels at the same paths.
+ */
+export class BullMQExecutor implements Executor, AsyncDisposable {
+  /** @internal */
+  readonly lifetime = new Lifetime('The executor', async () => {
+    // What is left belongs to streams that were never read to their end.
+    await Promise.all([...this.#sessions].map((session) => session.close()));
+  });
+  readonly #settings: RemoteSettings;
+  readonly #sessions = new Set<Session>();
+
+  /** Makes an executor. Each call connects for as long as it runs, so an idle one keeps no process alive. */
+  constructor(options: BullMQExecutorOptions) {
+    const { connection, queue, timeout = 5000, path } = Object(options) as BullMQExecutorOptions;
+    if (typeof timeout !== 'number' || !(timeout > 0))
+      throw invalid('timeout', 'a number of milliseconds above 0', timeout);
+    this.#settings = {
+      endpoint: new Endpoint(connection),
+      queue: checkQueueName(queue),
+      timeout,
+      path: path === undefined ? undefined : absolutePath(path, 'path'),
+    };
+  }
+
+  /** @internal */
+  async openSession(setup: SessionSetup): Promise<Session> {
+    const session = await RemoteSession.open(setup, this.#settings, (ended) => this.#sessions.delete(ended));
+    this.#sessions.add(session);
+    return session;
+  }
+
+  /** Waits for pending calls, and refuses new ones. The workers go on running. */
+  close(): Promise<void> {
+    return this.lifetime.close();
+  }
+
+  /** The same as {@link close}. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

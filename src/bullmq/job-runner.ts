@@ -1,0 +1,193 @@
+import { hostname } from 'node:os';
+import { UnrecoverableError } from 'bullmq';
+import { LRUCache } from 'lru-cache';
+import type { Engine } from '../pool/engine.js';
+import { Lifetime } from '../pool/lifetime.js';
+import { engineOf, WorkerPool } from '../pool/worker-pool.js';
+import { failure, messageOf, show } from '../protocol/errors.js';
+import { KiB } from '../protocol/limits.js';
+import { packedBytes } from '../protocol/packed.js';
+import type { Plan, StoreRef } from '../protocol/plan.js';
+import { sendError } from '../protocol/sent-error.js';
+import type { Computed, Item } from '../protocol/tasks.js';
+import { newToken } from '../store/small-files.js';
+import { AttemptFiles, PLAN_PARCEL } from './attempt-files.js';
+import type { Board } from './board.js';
+import { type Bounds, Confinement } from './confinement.js';
+import { fromItemRanges, targetsOf } from './item-ranges.js';
+import { type Answer, type Brief, deserialize, type JobData, serialize, VERSION } from './messages.js';
+
+/** A partial result up to this size, such as a sum or a few moments, goes back with the answer. */
+const SMALL_PARTIAL_BYTES = KiB;
+
+/** A call whose plan has been admitted. */
+interface Call {
+  plan: Plan;
+  spool: StoreRef | undefined;
+  confinement: Confinement;
+}
+
+/** Runs jobs on this machine's pool, one thread each. */
+export class JobRunner {
+  readonly #board: Board;
+  readonly #bounds: Bounds;
+  /** A call's jobs come close together. A plan can be large, so it is not kept for long after them. */
+  readonly #calls = new LRUCache<string, Call>({
+    max: 16,
+    ttl: 60_000,
+    ttlAutopurge: true,
+    updateAgeOnGet: true,
+  });
+  /** The stamp of each module that the pool's threads may have loaded. */
+  readonly #loaded = new Map<string, string>();
+  readonly #computing = new Set<Promise<unknown>>();
+  #engine: Engine;
+
+  constructor(board: Board, bounds: Bounds, pool: WorkerPool) {
+    this.#board = board;
+    this.#bounds = bounds;
+    this.#engine = engineOf(pool);
+  }
+
+  /** Makes one attempt at a job, if it is wanted. A kernel's failure is an answer; a refusal is thrown. */
+  async run(job: string, data: JobData): Promise<void> {
+    if (data?.version !== VERSION) {
+      const theirs = show(data?.version);
+      refuse(
+        `It has version ${VERSION} of serialized-element-arrays, and the caller has ${theirs}. Install the same one on both.`,
+      );
+    }
+    const token = newToken();
+    const known = this.#calls.get(data.call);
+    const [brief, isWanted] = await Promise.all([
+      known ? undefined : this.#board.readBrief(data.call),
+      this.#board.notify(data.call, { job, token }),
+    ]);
+    if (!isWanted || !(known ?? brief)) return;
+    let call: Call;
+    let items: Item[];
+    try {
+      call = known ?? (await this.#admit(brief as Brief));
+      items = fromItemRanges(data.items);
+      await call.confinement.admitItems(call.plan, items);
+    } catch (error) {
+      refuse(messageOf(error));
+    }
+    this.#calls.set(data.call, call);
+
+    const engine = this.#engine;
+    await Lifetime.guard([engine.lifetime], async () => {
+      const files = new AttemptFiles(engine, call.plan.target, call.spool);
+      let isHandedOver = false;
+      try {
+        const answer = await this.#whileWanted(job, data, (signal) =>
+          attempt(engine, files, call.plan, { token, items, signal }),
+        );
+        if (!answer) return;
+        const notice = {
+          job,
+          token,
+          answer: serialize(answer).toString('base64'),
+          targets: data.items.targets,
+        };
+        isHandedOver = await this.#board.notify(data.call, notice);
+      } finally {
+        if (!isHandedOver) await files.discard(token, targetsOf(items));
+      }
+    });
+  }
+
+  /** Whether a job is being computed. */
+  get isBusy(): boolean {
+    return this.#computing.size > 0;
+  }
+
+  /** Resolves when no job is being computed. Their answers may still be on the way. */
+  async idle(): Promise<void> {
+    while (this.isBusy) await Promise.allSettled(this.#computing);
+  }
+
+  /** Ends the threads, once the jobs have ended. */
+  close(): Promise<void> {
+    this.#calls.clear();
+    return this.#engine.lifetime.close();
+  }
+
+  async #admit({ plan: inline, spool }: Brief): Promise<Call> {
+    const confinement = new Confinement(this.#bounds);
+    const engine = this.#engine;
+    const plan = await Lifetime.guard([engine.lifetime], async () => {
+      if (inline !== undefined) return deserialize<Plan>(inline);
+      await confinement.admitStore(spool as StoreRef);
+      return deserialize<Plan>(await new AttemptFiles(engine, undefined, spool).readParcel(PLAN_PARCEL));
+    });
+    await confinement.admitPlan(plan);
+    if (spool) await confinement.admitStore(spool);
+    else if (!plan.target) throw failure('ERR_CLUSTER', 'It has nowhere to put its results.');
+    this.#renewThreadsFor(confinement.modules);
+    return { plan: { ...plan, uncommitted: true }, spool, confinement };
+  }
+
+  /** A thread never loads a module twice, so one that has been edited needs new threads. */
+  #renewThreadsFor(modules: Map<string, string>): void {
+    if ([...modules].some(([path, stamp]) => (this.#loaded.get(path) ?? stamp) !== stamp)) {
+      void this.#engine.lifetime.close();
+      this.#engine = engineOf(new WorkerPool({ threads: this.#engine.threads }));
+    }
+    for (const [path, stamp] of modules) this.#loaded.set(path, stamp);
+  }
+
+  /** Runs `work`, and cancels it if the caller gives up or goes, or another attempt answers first. */
+  async #whileWanted<T>(
+    job: string,
+    { call, checkMilliseconds }: JobData,
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T | undefined> {
+    const stop = new AbortController();
+    const running = work(stop.signal);
+    const timer = setTimeout(async () => {
+      if (!(await this.#board.isWanted(call, job).catch(() => true))) stop.abort();
+      else if (this.#computing.has(running)) timer.refresh();
+    }, checkMilliseconds);
+    this.#computing.add(running);
+    try {
+      const result = await running;
+      return stop.signal.aborted ? undefined : result;
+    } finally {
+      this.#computing.delete(running);
+      clearTimeout(timer);
+    }
+  }
+}
+
+/** Computes a job's items into files that bear the attempt's token. */
+async function attempt(
+  engine: Engine,
+  files: AttemptFiles,
+  shared: Plan,
+  { token, items, signal }: { token: string; items: Item[]; signal: AbortSignal },
+): Promise<Answer> {
+  // A thread keeps a plan that it has seen, so one with no target is passed as it is.
+  const plan = shared.target ? { ...shared, target: { ...shared.target, token } } : shared;
+  try {
+    const computed = await engine.dispatcher.run('compute', { items }, { plan, signal });
+    if (plan.target || !needsParcel(computed)) return { computed };
+    const { results, reduced, ...rest } = computed;
+    const parcelBytes = await files.writeParcel(token, { results, reduced });
+    return { computed: { ...rest, results: [] }, parcelBytes };
+  } catch (error) {
+    await files.discard(token, targetsOf(items));
+    return { computed: { results: [], error: sendError(error), reads: 0, bytesRead: 0, milliseconds: 0 } };
+  }
+}
+
+function needsParcel({ results, reduced }: Computed): boolean {
+  return reduced ? packedBytes(reduced) > SMALL_PARTIAL_BYTES : results.some((result) => result !== null);
+}
+
+/** BullMQ fails the job at once and keeps the reason, which a caller of any version can read. */
+function refuse(reason: string): never {
+  throw new UnrecoverableError(
+    `The worker on ${hostname()} (process ${process.pid}) refused the job. ${reason}`,
+  );
+}

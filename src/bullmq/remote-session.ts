@@ -1,0 +1,150 @@
+import { dirname } from 'node:path';
+import type { Session, SessionSetup } from '../compute/executor.js';
+import { LocalSession } from '../compute/local-session.js';
+import { failure, messageOf, printable } from '../protocol/errors.js';
+import { KiB } from '../protocol/limits.js';
+import type { Plan } from '../protocol/plan.js';
+import type { Computed, Item, Partials } from '../protocol/tasks.js';
+import { createStore } from '../store/life-cycle.js';
+import type { Store } from '../store/store.js';
+import { AttemptFiles, PLAN_PARCEL } from './attempt-files.js';
+import { fromRanges, targetsOf, toItemRanges } from './item-ranges.js';
+import { JobTracker, type QueueSettings } from './job-tracker.js';
+import { type Answer, type Brief, deserialize, serialize } from './messages.js';
+
+/** A larger plan goes through the shared folder. */
+const MAX_PLAN_BYTES = 64 * KiB;
+/** Leaves something in the queue for workers that join before any job has ended. */
+const LEAST_WINDOW = 8;
+/** Many times the cost of a job, and short enough for progress to look smooth. */
+const LEAST_JOB_MS = 100;
+
+/** How an executor was set up. */
+export interface RemoteSettings extends QueueSettings {
+  /** Where the spool goes. */
+  path: string | undefined;
+}
+
+/** Runs a computation's tasks as BullMQ jobs, and puts what they made in place. */
+export class RemoteSession implements Session {
+  readonly #setup: SessionSetup;
+  readonly #tracker: JobTracker;
+  readonly #files: AttemptFiles;
+  readonly #release: () => Promise<void>;
+  /** The bytes that the latest task was expected to send back. */
+  #returns = 0;
+
+  private constructor(
+    setup: SessionSetup,
+    tracker: JobTracker,
+    files: AttemptFiles,
+    release: () => Promise<void>,
+  ) {
+    this.#setup = setup;
+    this.#tracker = tracker;
+    this.#files = files;
+    this.#release = release;
+  }
+
+  /** Connects, and posts the plan. */
+  static async open(
+    setup: SessionSetup,
+    settings: RemoteSettings,
+    onClose: (session: Session) => void,
+  ): Promise<Session> {
+    const { plan, engine, signal } = setup;
+    if (setup.readInput || plan.sources.some(({ store }) => !store)) {
+      const message =
+        "An executor's workers read stores only, but this call has an array that is read through readElement. Store it first, with disk(array, { path }).";
+      throw failure('ERR_INVALID_ARGUMENT', message);
+    }
+    const bytes = serialize(plan);
+    const isBulky = bytes.length > MAX_PLAN_BYTES || holdsElements(plan);
+    const spool = isBulky || !plan.target ? await makeSpool(plan, settings.path) : undefined;
+    const brief: Brief = { spool: spool?.ref, plan: isBulky ? undefined : bytes.toString('base64') };
+    const files = new AttemptFiles(engine, plan.target, spool?.ref);
+    const tracker = new JobTracker(settings, brief, async ({ token, targets = [] }) =>
+      files.discard(token, fromRanges(targets)),
+    );
+    const abort = (): void => tracker.fail(signal.reason);
+    signal.addEventListener('abort', abort);
+    const session: Session = new RemoteSession(setup, tracker, files, async () => {
+      onClose(session);
+      signal.removeEventListener('abort', abort);
+      await Promise.all([tracker.close(), spool?.discard()]);
+    });
+    try {
+      signal.throwIfAborted();
+      await tracker.open();
+      if (isBulky) await files.writeParcel(PLAN_PARCEL, new Uint8Array(bytes));
+      return session;
+    } catch (error) {
+      await session.close();
+      throw error;
+    }
+  }
+
+  /** One job running and one waiting for each thread, if what they send back fits the caller's budget. */
+  get concurrency(): number {
+    const fitting = Math.max(2, Math.floor(this.#setup.engine.maxInFlightBytes / this.#returns));
+    return Math.min(Math.max(LEAST_WINDOW, 2 * this.#tracker.threads), fitting);
+  }
+
+  /** A millisecond for each thread, so that a cluster of any size ends about 1,000 jobs a second at most. */
+  get taskMilliseconds(): number {
+    return Math.max(LEAST_JOB_MS, this.#tracker.threads);
+  }
+
+  async compute(items: Item[], { returns }: { returns: number }): Promise<Computed> {
+    if (items.length === 0) return { results: [], reads: 0, bytesRead: 0, milliseconds: 0 };
+    this.#returns = returns;
+    const checkMilliseconds = Math.min(2.5 * this.taskMilliseconds, 5000);
+    const ticket = this.#tracker.add({ items: toItemRanges(items), checkMilliseconds });
+    let isAnswered = false;
+    try {
+      const { token, answer } = await ticket.answered;
+      isAnswered = true;
+      const { computed, parcelBytes } = deserialize<Answer>(answer);
+      if (parcelBytes !== undefined)
+        return { ...computed, ...(await this.#files.readParcel<Partial<Computed>>(token, parcelBytes)) };
+      await this.#files.commit(
+        token,
+        targetsOf(items).filter((_, n) => typeof computed.results[n] === 'number'),
+      );
+      ticket.tokens.delete(token);
+      return computed;
+    } finally {
+      await this.#tracker.retire(ticket, isAnswered);
+      await Promise.all([...ticket.tokens].map((token) => this.#files.discard(token, targetsOf(items))));
+    }
+  }
+
+  /** Merges come one at a time, and their operands are here already, so the caller's own pool runs them. */
+  merge(partials: Partials): Promise<Computed> {
+    return new LocalSession(this.#setup).merge(partials);
+  }
+
+  close(): Promise<void> {
+    return this.#release();
+  }
+}
+
+/** Whether an arithmetic stage has more than a number for its right side. */
+function holdsElements({ stages }: Plan): boolean {
+  return stages.some((stage) => {
+    if (stage.kind !== 'arithmetic' || !('values' in stage.operand)) return false;
+    const { values } = stage.operand;
+    return values.length > 1 || typeof values[0] !== 'number';
+  });
+}
+
+/** The spool is a temporary store, so that it is cleaned up as one however the caller ends. */
+async function makeSpool({ target, sources }: Plan, given: string | undefined): Promise<Store> {
+  const path = given ?? dirname((target ?? sources[0].store)?.folder as string);
+  try {
+    return await createStore({ kind: 'array', shape: [0] }, { path }, {}, (store) => store);
+  } catch (cause) {
+    const message = `Can't make a folder in ${printable(path)} for the workers' results: ${messageOf(cause)}. Give the executor a shared, writable folder as its path.`;
+    throw failure('ERR_CLUSTER', message, { cause });
+  }
+}

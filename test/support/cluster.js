@@ -1,0 +1,87 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { fileURLToPath } from 'node:url';
+
+/** The built command line. */
+const COMMAND = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+
+const children = new Set();
+process.on('exit', () => {
+  for (const child of children) child.kill('SIGKILL');
+});
+
+/** Whether redis-server is on the path. */
+export function hasRedisServer() {
+  return spawnSync('redis-server', ['--version']).status === 0;
+}
+
+/**
+ * Starts a process that does not outlive this one. `output()` is all that it has printed, `printed(text)`
+ * waits for some of that, and `close()` kills it.
+ */
+function launch(command, args, env = {}) {
+  const child = spawn(command, args, {
+    env: { ...process.env, REDIS_URL: '', ...env },
+    stdio: ['ignore', 'pipe', 'pipe'],
+  });
+  children.add(child);
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.setEncoding('utf8').on('data', (chunk) => {
+      output += chunk;
+      child.emit('output');
+    });
+  }
+  const ended = once(child, 'close').then(([status]) => {
+    children.delete(child);
+    return { status, output };
+  });
+  return {
+    child,
+    ended,
+    output: () => output,
+    async printed(text) {
+      while (!output.includes(text)) {
+        const end = await Promise.race([ended, once(child, 'output').then(() => undefined)]);
+        if (end && !output.includes(text)) throw new Error(`Never printed "${text}": ${output}`);
+      }
+    },
+    close() {
+      child.kill('SIGKILL');
+      return ended;
+    },
+  };
+}
+
+/** Starts redis-server on a loopback port: a free one, unless it is given. It saves nothing unless told to. */
+export async function startRedis(folder, { port, args = [] } = {}) {
+  port ??= await freePort();
+  const settings = ['--bind', '127.0.0.1', '--port', String(port), '--dir', folder, '--save', ''];
+  const server = launch('redis-server', [...settings, ...args]);
+  await server.printed('Ready to accept connections');
+  return { ...server, port, url: `redis://127.0.0.1:${port}` };
+}
+
+/** Starts the worker command. Each option is a value, or true for a switch. */
+export function launchWorker({ command = COMMAND, env, ...options }) {
+  const args = Object.entries(options)
+    .filter(([, value]) => value !== undefined)
+    .flatMap(([name, value]) => (value === true ? [`--${name}`] : [`--${name}`, String(value)]));
+  return launch(process.execPath, [command, 'worker', ...args], env);
+}
+
+/** The same, once it is listening. */
+export async function startWorker(options) {
+  const worker = launchWorker(options);
+  await worker.printed('Listening');
+  return worker;
+}
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
