@@ -1,6 +1,7 @@
 import add from './add.js';
 import batchLoad from './batch-load.js';
 import cacheHit from './cache-hit.js';
+import cluster from './cluster.js';
 import coldCache from './cold-cache.js';
 import computeBound from './compute-bound.js';
 import durableWrite from './durable-write.js';
@@ -84,4 +85,5 @@ export const rows = [
   scaling,
   peakMemory,
   npy,
+  cluster,
 ].flat();
