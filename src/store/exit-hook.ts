@@ -24,14 +24,27 @@ function install(): () => void {
   const remove = onExit(() => {
     for (const cleanup of cleanups) cleanup();
   });
+  const ours = new Map(
+    signals.map((signal) => [signal, process.listeners(signal).find((listener) => !before.has(listener))]),
+  );
   // signal-exit ends the process if it finds no other listener. One added with `once` is gone as soon as
   // it has run, so signal-exit has to look first.
-  for (const signal of signals) {
-    const listeners = process.listeners(signal);
-    if (listeners.length < 2) continue;
-    for (const added of listeners.filter((listener) => !before.has(listener))) {
-      process.removeListener(signal, added).prependListener(signal, added);
+  const moveAhead = (): void => {
+    for (const [signal, listener] of ours) {
+      const listeners = process.rawListeners(signal);
+      const earlier = listeners.slice(0, Math.max(0, listeners.indexOf(listener as () => void)));
+      if (listener && earlier.some((wrapper) => 'listener' in wrapper)) {
+        process.removeListener(signal, listener).prependListener(signal, listener);
+      }
     }
-  }
-  return remove;
+  };
+  const onNewListener = (event: unknown): void => {
+    if (signals.some((signal) => signal === event)) process.nextTick(moveAhead);
+  };
+  moveAhead();
+  process.on('newListener', onNewListener);
+  return () => {
+    process.removeListener('newListener', onNewListener);
+    remove();
+  };
 }

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { WorkerPool } from '../pool/worker-pool.js';
-import { invalid } from '../protocol/errors.js';
+import { failure, invalid } from '../protocol/errors.js';
 import type { Attributes } from './manifest.js';
 
 /** Options that belong to one use of a store, and are given again to `open`. */
@@ -46,12 +46,18 @@ const TYPES = {
   transfer: 'boolean',
 };
 
-/** Throws if an option has the wrong type: `cleanup: 'false'` must not remove a store. */
+/** Option names by their letters alone. Other unknown names pass, since a caller may hand on its own options. */
+const SPELLINGS = new Map([...Object.keys(TYPES), 'forceGc'].map((name) => [name.toLowerCase(), name]));
+
+/** Throws if an option has the wrong type or spelling: `cleanup: 'false'` or `cleanUp: false` must not remove a store. */
 export function checkOptions(options: unknown): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw invalid('options', 'an object', options);
   }
   for (const [name, value] of Object.entries(options)) {
+    const meant = SPELLINGS.get(name.toLowerCase().replace(/[_-]/g, '')) ?? name;
+    if (meant !== name)
+      throw failure('ERR_INVALID_ARGUMENT', `There is no option ${name}. Did you mean ${meant}?`);
     const type = Object.hasOwn(TYPES, name) && TYPES[name as keyof typeof TYPES];
     if (type && value !== undefined && typeof value !== type) throw invalid(name, `a ${type}`, value);
     if (name === 'signal' && value !== undefined && typeof value?.throwIfAborted !== 'function') {

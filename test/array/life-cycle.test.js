@@ -102,6 +102,7 @@ describe('a temporary store is removed', { concurrency: 2 }, () => {
     ['SIGINT', 'on', false],
     ['SIGINT', 'once', true],
     ['SIGTERM', 'once', false],
+    ['SIGTERM', 'prependOnceListener', false],
   ]) {
     const listen = `process.${method}('${signal}', ${handler});`;
     test(`only after the application's ${method}('${signal}') has done its work`, posix, (t) =>

@@ -97,6 +97,12 @@ test('a folder that is not a store is neither opened nor taken for a new one', a
   assert.deepEqual(snapshotOf(path), before);
 });
 
+test('a misspelt option is refused, where ignoring it would remove or lock a store', async (t) => {
+  const path = scratchFolder(t);
+  await assert.rejects(disk([1], { path, cleanUp: false }), /Did you mean cleanup\?/);
+  await assert.rejects(SerializedElementArray.open(path, { read_only: true }), /Did you mean readOnly\?/);
+});
+
 test('a temporary dictionary says why it cannot be opened', async () => {
   const dictionary = await diskDict({ a: 1 });
   await assert.rejects(
