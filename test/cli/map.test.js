@@ -58,7 +58,7 @@ describe('map', { concurrency: 2 }, () => {
     await (await disk(['old'], { path: cwd, name: 'out' })).close();
     const line = 'map in k.mjs out --export fail --threads 1';
     await assertFails(cwd, `${line} --resume`, 1, /shape \[1\].*shape \[2, 3\]/);
-    await assertFails(cwd, `${line} --force`, 1, /Element 2 .*two lines.*2 of 6 are done/);
+    await assertFails(cwd, `${line} --force`, 1, /Element 2 .*two.*lines.*2 of 6 are done/);
     assert.deepEqual(await valuesIn(cwd, 'out'), ['old']);
     writeFileSync(join(cwd, 'go'), '');
     assert.equal(

@@ -27,11 +27,8 @@ async function assertAgrees(t, files) {
   const folder = scratchFolder(t);
   const expected = numpy('describe', files);
   const copies = files.map((file, n) => (expected[n] ? join(folder, `${n}.npy`) : file));
-  for (const [n, file] of files.entries()) {
-    if (!expected[n]) {
-      await assert.rejects(importNpy(file), { code: 'ERR_UNSUPPORTED_VALUE' });
-      continue;
-    }
+  const check = async (file, n) => {
+    if (!expected[n]) return assert.rejects(importNpy(file), { code: 'ERR_UNSUPPORTED_VALUE' });
     const { dtype, shape, data } = expected[n];
     const array = await importNpy(file, { rowsPerElement: shape[0] < 50 ? 2 : undefined });
     const hash = createHash('sha256');
@@ -44,7 +41,12 @@ async function assertAgrees(t, files) {
     assert.equal(hash.digest('hex'), data, `${file}: ${dtype} ${shape}`);
     await exportNpy(array, copies[n]);
     await array.close();
-  }
+  };
+  const queue = files.entries();
+  const drain = async () => {
+    for (const [n, file] of queue) await check(file, n);
+  };
+  await Promise.all(Array.from({ length: 8 }, drain));
   assert.deepEqual(numpy('describe', copies), expected);
   t.diagnostic(`${files.length} files`);
 }

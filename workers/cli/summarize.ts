@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isBlock } from '../../src/protocol/block.js';
 import { failure } from '../../src/protocol/errors.js';
 import { NO_NUMBERS, type Summary } from '../../src/protocol/summary.js';
 
@@ -41,13 +42,12 @@ export function summarize(value: unknown, index: number): Summary {
   };
   visit(value);
   for (const item of queue) {
-    const { data, shape, dtype } = item as { data?: unknown; shape?: unknown; dtype?: unknown };
-    const type = typeof dtype === 'string' ? dtype : '';
     if (types.isTypedArray(item)) addAll(item, false);
     else if (types.isMap(item) || types.isSet(item)) item.forEach(visit);
-    else if (!types.isTypedArray(data) || !Array.isArray(shape)) Object.values(item).forEach(visit);
-    else if (type.startsWith('complex')) throw complex(index);
-    else addAll(data, /^(datetime|timedelta)/.test(type));
+    else if (!isBlock(item)) Object.values(item).forEach(visit);
+    else if (typeof item.dtype !== 'string') addAll(item.data, false);
+    else if (item.dtype.startsWith('complex')) throw complex(index);
+    else addAll(item.data, /^(datetime|timedelta)/.test(item.dtype));
   }
   flush();
   return summary;

@@ -1,3 +1,4 @@
+import type { Block } from '../../src/protocol/block.js';
 import type { Context } from '../../src/protocol/context.js';
 import { type Dtype, findDtype } from '../../src/protocol/npy-dtypes.js';
 import type { BlockArgs, NpyFile } from '../../src/protocol/npy-tasks.js';
@@ -6,24 +7,20 @@ import { bytesOf, readRuns } from './byte-ranges.js';
 import { widenHalves } from './float16.js';
 import { type Axis, stridedCopy } from './strided-copy.js';
 
-interface Block {
-  dtype: string;
-  shape: Shape;
-  data: NodeJS.TypedArray;
-}
+type Rows = Block & { dtype: string };
 
 /** The kernel that reads one block of a file's rows. */
-export function readBlock(index: number, context: Context<BlockArgs>): Block {
+export function readBlock(index: number, context: Context<BlockArgs>): Rows {
   return readRows(context.args, index, context);
 }
 
 /** The kernel that reads the whole of one file from a list. */
-export function readFile(index: number, context: Context<NpyFile[]>): Block {
+export function readFile(index: number, context: Context<NpyFile[]>): Rows {
   const file = context.args[index];
   return readRows({ file, rowsPerElement: file.shape[0] ?? 1 }, 0, context);
 }
 
-function readRows({ file, rowsPerElement, regrouped }: BlockArgs, index: number, context: Context): Block {
+function readRows({ file, rowsPerElement, regrouped }: BlockArgs, index: number, context: Context): Rows {
   const { name, Data, itemBytes, parts } = findDtype(file.dtype) as Dtype;
   const [allRows = 1, ...rowShape] = file.shape;
   const firstRow = index * rowsPerElement;

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { type Block, isBlock } from '../../src/protocol/block.js';
 import type { Context } from '../../src/protocol/context.js';
 import { failure, messageOf, show } from '../../src/protocol/errors.js';
 import { type Dtype, dtypeOfData, findDtype } from '../../src/protocol/npy-dtypes.js';
@@ -7,12 +8,6 @@ import { type ExportArgs, joinedShape, type Piece } from '../../src/protocol/npy
 import { checkShape, lengthOf, type Shape } from '../../src/protocol/shape.js';
 import { bytesOf, writeRanges } from './byte-ranges.js';
 import { narrowSingles } from './float16.js';
-
-interface Checked {
-  dtype: Dtype;
-  shape: Shape;
-  data: NodeJS.TypedArray;
-}
 
 /** The kernel that measures an element and, if its place is known, writes it there. */
 export function writePiece(value: unknown, index: number, context: Context<ExportArgs>): Piece {
@@ -59,16 +54,15 @@ function asBlock(value: unknown): unknown {
   return isInt64 ? { shape: [], data: BigInt64Array.of(value) } : value;
 }
 
-function checkBlock(value: unknown, index: number): Checked {
+function checkBlock(block: unknown, index: number): Block & { dtype: Dtype } {
   const refuse = (code: 'ERR_SHAPE' | 'ERR_UNSUPPORTED_VALUE', fault: string): Error =>
     failure(code, `Element ${index} can't be exported: ${fault}`, { index });
-  const block = Object(value) as { dtype?: unknown; shape?: unknown; data?: unknown };
-  const { data } = block;
-  if (!types.isTypedArray(data) || !Array.isArray(block.shape)) {
+  if (!isBlock(block)) {
     const kinds = 'a { dtype, shape, data } block, a typed array or a number';
-    throw refuse('ERR_UNSUPPORTED_VALUE', `${show(value)} is not ${kinds}. Convert it with map().`);
+    throw refuse('ERR_UNSUPPORTED_VALUE', `${show(block)} is not ${kinds}. Convert it with map().`);
   }
 
+  const { data } = block;
   const own = dtypeOfData(data);
   const dtype = block.dtype === undefined ? own : typeof block.dtype === 'string' && findDtype(block.dtype);
   if (!dtype) {
