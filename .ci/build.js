@@ -33,7 +33,7 @@ function hasOrphans() {
 
 if (!existsSync(compiler)) {
   // The flags undo settings that the npm command which started this script would pass on.
-  const flags = '--include=dev --ignore-scripts --dry-run=false --global=false --no-audit --no-fund';
+  const flags = '--include=dev --ignore-scripts --dry-run=false --global=false --prefer-offline --no-audit';
   run(`npm ci ${flags}`, [], { shell: true });
 }
 if (!existsSync(stamp) || statSync(stamp).mtimeMs < lastChange()) {
