@@ -5,11 +5,19 @@ import { test } from 'node:test';
 import * as library from 'serialized-element-arrays';
 import { PAGES, proseOf, ROOT } from '../support/doc-samples.js';
 
-test('errors.md lists exactly the error and warning codes in the source', () => {
-  const source = readdirSync(join(ROOT, 'src'), { recursive: true })
-    .filter((name) => name.endsWith('.ts'))
-    .map((name) => readFileSync(join(ROOT, 'src', name), 'utf8'))
+/** The text of the files under some folders whose names end alike. */
+function textUnder(folders, ending) {
+  return folders
+    .flatMap((folder) =>
+      readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(ROOT, folder, name)),
+    )
+    .filter((path) => path.endsWith(ending))
+    .map((path) => readFileSync(path, 'utf8'))
     .join('\n');
+}
+
+test('errors.md lists exactly the error and warning codes in the source', () => {
+  const source = textUnder(['src', 'workers'], '.ts');
   const errors = /type ErrorCode =([^;]*)/.exec(source)[1].match(/ERR_\w+/g);
   const warnings = source.match(/(?<=\bwarn\(\s*')\w+/g);
   const listed = proseOf('docs/errors.md').match(/(?<=^\| `)\w+/gm);
@@ -20,11 +28,7 @@ test('the manual names every export, and every public member of its classes', as
   const array = await library.disk([]);
   const classes = [array.lazy().constructor, ...Object.values(library)];
   await array.close();
-  const declarations = ['array', 'dict', 'pool']
-    .flatMap((folder) => readdirSync(join(ROOT, 'dist/src', folder)).map((name) => join(folder, name)))
-    .filter((name) => name.endsWith('.d.ts'))
-    .map((name) => readFileSync(join(ROOT, 'dist/src', name), 'utf8'))
-    .join('\n');
+  const declarations = textUnder(['dist/src'], '.d.ts');
   // Internal members are left out of the declarations.
   const members = classes
     .flatMap((type) => [type, type.prototype ?? {}].flatMap((owner) => Object.getOwnPropertyNames(owner)))
