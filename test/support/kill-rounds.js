@@ -20,13 +20,19 @@ export async function killRounds(folder, count, seed) {
   let calls = 0;
   for (const kind of KINDS) await (await kind.create({ path: folder, name: kind.name })).close();
   for (let round = 0; round < count; round++) {
-    const plan = { folder, seed: below(2 ** 30), durable: below(4) === 0 };
+    const plan = {
+      folder,
+      seed: below(2 ** 30),
+      durable: below(4) === 0,
+      threads: below(4) === 0 ? 2 : 1,
+      warmUp: below(40),
+    };
     const { child, printed, ended } = startProgram(
       `(await import(${JSON.stringify(import.meta.url)})).writeForEver(${JSON.stringify(plan)});`,
     );
     // Some kills land while the last writer's stores are being taken over.
-    await printed(below(5) === 0 ? 'opening' : 'done');
-    await setTimeout(below(60));
+    await printed(below(8) === 0 ? 'opening' : 'busy');
+    await setTimeout(below(15));
     child.kill('SIGKILL');
     const { stdout, stderr, signal } = await ended;
     assert.deepEqual({ signal, stderr }, { signal: 'SIGKILL', stderr: '' });
@@ -63,12 +69,13 @@ export async function killRounds(folder, count, seed) {
 }
 
 /** The program that is killed. */
-export async function writeForEver({ folder, seed, durable }) {
-  const pool = new WorkerPool({ threads: 2 });
+export async function writeForEver({ folder, seed, durable, threads, warmUp }) {
+  const pool = new WorkerPool({ threads });
   writeSync(1, 'opening\n');
   const stores = await Promise.all(
     KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, pool })),
   );
+  let calls = 0;
   for (const [n, store] of stores.entries()) {
     KEYS.forEach(async (key) => {
       for (let step = 0; ; step++) {
@@ -78,7 +85,7 @@ export async function writeForEver({ folder, seed, durable }) {
           const options = { into: store.slice(key, key + 1), args: value };
           await SerializedElementArray.generate([1], (_, { args }) => args, options);
         } else await store.set(key, value, { transfer: how === 1 });
-        writeSync(1, `done ${n} ${key}\n`);
+        writeSync(1, `done ${n} ${key}\n${calls++ === warmUp ? 'busy\n' : ''}`);
       }
     });
   }
