@@ -88,7 +88,7 @@ export class SerializedElementArray<T = unknown> extends BackedArray<T> {
   ): Promise<SerializedElementArray<T>> {
     return openStore(pathname, 'array', options, async (store, log, scan) => {
       const ledger = new ArrayLedger(store, log);
-      await ledger.load(await scan());
+      await ledger.load(scan);
       store.ledger = ledger;
       const { shape } = store.manifest as { shape: Shape };
       return new SerializedElementArray<T>(shape, new StoredElements(store, options.convert));

@@ -14,6 +14,8 @@ export class ArrayLedger implements Ledger {
   readonly #store: Store;
   readonly #log: IndexLog;
   #listed: Runs = [];
+  /** What the log was before a reader listed the files. */
+  #stamp: string | undefined;
 
   constructor(store: Store, log: IndexLog) {
     this.#store = store;
@@ -21,8 +23,10 @@ export class ArrayLedger implements Ledger {
   }
 
   /** Fills the store's index from its files and its log. */
-  async load(files: Map<number, number>): Promise<void> {
+  async load(scan: () => Promise<Map<number, number>>): Promise<void> {
     const { index, folder, manifest } = this.#store;
+    if (!folder) this.#stamp = await this.#log.stamp();
+    const files = await scan();
     const { runs, removed } = await this.#readListed().catch((error: unknown) => {
       if (codeOf(error) !== 'ERR_CORRUPT') throw error;
       const consequence =
@@ -39,11 +43,15 @@ export class ArrayLedger implements Ledger {
 
   async willRemove(slot: number): Promise<void> {
     if (runsHold(this.#listed, slot)) await this.#log.append([{ removed: slot }]);
+    // One record tells readers that unlisted files may go. It must not stop a delete that frees a full disk.
+    else if (this.#log.appended === 0) await this.#log.append([{ removed: slot }]).catch(() => {});
   }
 
   async wasRemoved(slot: number): Promise<boolean> {
     const listed = await this.#readListed().catch(() => undefined);
-    return listed ? listed.removed.has(slot) || !runsHold(listed.runs, slot) : this.#store.manifest.temporary;
+    if (!listed) return this.#store.manifest.temporary;
+    if (runsHold(listed.runs, slot)) return listed.removed.has(slot);
+    return listed.removed.size > 0 || (await this.#log.stamp()) !== this.#stamp;
   }
 
   async checkpoint(): Promise<void> {

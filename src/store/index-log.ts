@@ -50,6 +50,14 @@ export class IndexLog {
     return this.#appended + Number(this.#needsRepair);
   }
 
+  /** Changes whenever the file is replaced. Undefined if it can't be examined. */
+  stamp(): Promise<string | undefined> {
+    return fileSystem.probe(this.path).then(
+      ({ ino, mtimeNs }) => `${ino} ${mtimeNs}`,
+      () => undefined,
+    );
+  }
+
   /** Every record, oldest first. Throws `ERR_CORRUPT` unless the only fault is an unfinished last write. */
   async read(): Promise<unknown[]> {
     const bytes = await readSmallFile(this.path, LIMITS.logBytes.most);

@@ -101,6 +101,19 @@ test('a subfolder that becomes a link while the store is open is not written thr
   assert.deepEqual(snapshotOf(outside), before);
 });
 
+test('a reader tells a lost file from a deleted one before the array has listed either', async (t) => {
+  const writer = await filled(ARRAY, { 0: 'lost', 1: 'deleted' }, { path: scratchFolder(t), name: 'store' });
+  const reader = await ARRAY.open(writer.pathname, { readOnly: true });
+  fs.rmSync(writer.filename(0));
+  await assert.rejects(reader.get(0), { code: 'ERR_CORRUPT' });
+  await writer.delete(1);
+  await assert.rejects(reader.get(1), { code: 'ERR_UNASSIGNED' });
+  await writer.close();
+  await assert.rejects(reader.get(0), { code: 'ERR_CORRUPT' });
+  await assert.rejects(reader.get(1), { code: 'ERR_UNASSIGNED' });
+  await reader.close();
+});
+
 test('a newer store is refused untouched', async (t) => {
   const path = await closedStore(t, ARRAY, { 0: 1 });
   edit(join(path, 'store.json'), (text) => text.replace('"version": 1', '"version": 2'));

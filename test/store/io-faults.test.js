@@ -81,7 +81,7 @@ for (const kind of KINDS) {
         const after = { ...BEFORE, [key]: value };
         if (value === undefined) delete after[key];
         await sweep(faulty, name, async (attempt, where) => {
-          // Only an element that was there at the last close needs a record when it is deleted.
+          // An element that was there at the last close can't be deleted without a record.
           if (name === 'delete' && mode !== 'temporary') {
             await store.close();
             store = await kind.open(store.pathname, { pool });
