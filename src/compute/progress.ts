@@ -73,7 +73,7 @@ export class Meter {
 
   /** Draws the bar for the last time. */
   stop(): void {
-    if (this.#options.progress) this.#draw('\n');
+    if (this.#options.progress) this.#draw('\n', true);
   }
 
   #drawIfDue(): void {
@@ -82,14 +82,14 @@ export class Meter {
     if (performance.now() - this.#drawnAt >= (isTTY ? TERMINAL_MS : LOG_MS)) this.#draw(isTTY ? '' : '\n');
   }
 
-  #draw(ending: string): void {
+  #draw(ending: string, isLast = false): void {
     this.#drawnAt = performance.now();
     const seconds = (this.#drawnAt - this.#start) / 1000;
     let line = `${this.#done} done  ${duration(seconds)}`;
     if (Number.isFinite(this.#total)) {
       const share = this.#total === 0 ? 1 : this.#done / this.#total;
       const bar = '#'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-');
-      const left = share > 0 && share < 1 ? `, ${duration(seconds / share - seconds)} left` : '';
+      const left = share > 0 && share < 1 && !isLast ? `, ${duration(seconds / share - seconds)} left` : '';
       const percent = String(Math.floor(share * 100)).padStart(3);
       line = `[${bar}] ${percent}%  ${this.#done}/${this.#total}  ${duration(seconds)}${left}`;
     }

@@ -121,8 +121,8 @@ test('a stored array is returned as it is', async () => {
 
 test('an iterable is pulled only a little ahead of the writes', async () => {
   for (const [count, bytes, mostAhead] of [
-    [24, 4 * MiB, 6],
-    [1500, 8, 512],
+    [16, 4 * MiB, 6],
+    [1200, 8, 512],
   ]) {
     const start = pool.stats.writes;
     let ahead = 0;

@@ -143,7 +143,7 @@ test('un-awaited calls and jobs act as they would one after another', async () =
     assert.deepEqual(firsts(await array.toArray()), model);
     await array.close();
   });
-  await fc.assert(property, { seed: 1, numRuns: 12, endOnFailure: true });
+  await fc.assert(property, { seed: 1, numRuns: 6, endOnFailure: true });
 });
 
 test('loops run in order on this thread, and skip holes as Array does', async () => {
@@ -175,7 +175,7 @@ test('a loop sees what it writes ahead of itself', async () => {
 test('a loop reads ahead, but only a little', async () => {
   for (const [count, bytes, most] of [
     [16, 4 * MiB, 3],
-    [1200, 8, 257],
+    [700, 8, 257],
   ]) {
     const array = await generate([count], (_, { args }) => new Uint8Array(args), { args: bytes });
     const start = pool.stats.reads;

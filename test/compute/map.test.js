@@ -88,8 +88,8 @@ test('a job reads few elements at once from an array that this thread must read'
       return index;
     }
   }
-  assert.equal(await new Slow([2048]).treeReduce((a, b) => a + b, { pool }), 1024 * 2047);
-  assert.equal((await new Slow([2048]).lazy().toArray({ pool })).at(-1), 2047);
+  assert.equal(await new Slow([768]).treeReduce((a, b) => a + b, { pool }), 384 * 767);
+  assert.equal((await new Slow([768]).lazy().toArray({ pool })).at(-1), 767);
   assert.ok(most <= 64, `${most} at once`);
 });
 

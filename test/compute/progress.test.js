@@ -91,6 +91,8 @@ test('the bar redraws one line of a terminal, and gives a log plain lines', asyn
 
 test('a failure ends the line of the bar, short of its end', async () => {
   const array = await store(upTo(9));
-  const text = await drawn(80, () => assert.rejects(array.map((x) => x.no.such, { progress: true })));
-  assert.ok(text.endsWith('\n') && !text.includes('100%'), text);
+  const text = await drawn(80, () =>
+    assert.rejects(array.map((x) => (x === 8 ? x.no.such : x), { progress: true })),
+  );
+  assert.ok(text.endsWith('\n') && !/100%|left/.test(text.split('\r').at(-1)), text);
 });

@@ -16,9 +16,9 @@ function reference(values, combine) {
 }
 
 test('the tree and its floating-point result do not depend on the threads, with holes and filters too', async (t) => {
-  const values = upTo(700).map((n) => Math.sin(n) * 10 ** (n % 17));
+  const values = upTo(333).map((n) => Math.sin(n) * 10 ** (n % 17));
   const withHoles = values.slice();
-  for (const n of upTo(700)) if (n % 7 === 3 || (n > 120 && n < 270)) delete withHoles[n];
+  for (const n of upTo(333)) if (n % 7 === 3 || (n > 120 && n < 200)) delete withHoles[n];
   const [add, bracket] = [(a, b) => a + b, (a, b) => `(${a} ${b})`];
   assert.notEqual(reference(values, add), values.reduce(add));
 

@@ -43,7 +43,8 @@ test('100,000 un-awaited calls need few descriptors and a small heap', {
   const program = `
     import { SerializedElementArray, WorkerPool } from ${JSON.stringify(LIBRARY)};
     const array = await SerializedElementArray.create([2500], { pool: new WorkerPool({ threads: 2 }) });
-    const calls = Array.from({ length: 100_000 }, (_, n) => (n < 2500 ? array.set(n, n) : array.get(n % 2500)));
+    const call = (n) => (n < 2500 ? array.set(n, n) : array[n % 4 ? 'getCached' : 'get'](n % 2500));
+    const calls = Array.from({ length: 100_000 }, (_, n) => call(n));
     console.log((await Promise.all(calls)).slice(2500).every((value, n) => value === n % 2500));`;
   const node = [process.execPath, '--max-old-space-size=400', '--input-type=module', '-e', program];
   const { stdout } = await promisify(execFile)('sh', ['-c', 'ulimit -n 100 && exec "$@"', 'sh', ...node]);
