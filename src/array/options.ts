@@ -93,4 +93,5 @@ export type Widened<T> = T extends number
       ? { [Field in keyof T]: Field extends 'data' ? WidenedData<T[Field]> : T[Field] }
       : T;
 
+/** What arithmetic makes of a typed array. */
 type WidenedData<Data> = Data extends Float32Array ? Float32Array | Float64Array : Float64Array;

@@ -8,8 +8,8 @@ import { readMany } from './batches.js';
 export async function readAssigned(elements: Elements, options: ProgressOptions): Promise<unknown[]> {
   const list = listFor(elements.length);
   const read = async (index: number, signal: AbortSignal | undefined): Promise<void> => {
-    // An element that only a pending write assigns is still a hole if that write fails.
-    const mayBeHole = !elements.has(index, true);
+    // A pending write counts as done, but if it fails the element may be a hole. From a hook, it is an error.
+    const mayBeHole = elements.isDirect('read') || !elements.has(index, true);
     try {
       list[index] = await elements.read(index, signal);
     } catch (error) {

@@ -10,7 +10,7 @@ import { checkOptions, type StoreOptions } from '../store/options.js';
 import type { WriteOptions } from '../store/store.js';
 import { checkPath, type KeyPath } from './key-tree.js';
 import { KeyedStore } from './keyed-store.js';
-import { SerializedElementDict } from './serialized-element-dict.js';
+import { dictOver, type SerializedElementDict } from './serialized-element-dict.js';
 
 /** Where and how a new dictionary is made. */
 export interface DictOptions<T = unknown> extends StoreOptions<T>, ProgressOptions, SetOptions {
@@ -57,7 +57,7 @@ export async function diskDict(entries?: unknown, options: DictOptions = {}): Pr
     await Lifetime.guard(store.lifetimes, () =>
       Meter.over(options, total, (meter) => writeEach(pairs, write, { ...pace, meter })),
     );
-    return SerializedElementDict.over(keyed);
+    return dictOver(keyed);
   });
 }
 

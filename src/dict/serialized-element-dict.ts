@@ -21,6 +21,12 @@ import { readEntries } from './read-entries.js';
 type At<T, K> = K extends Key ? T : unknown;
 
 /**
+ * Makes the dictionary for a store. The class supplies it, as its constructor is private.
+ * @internal
+ */
+export let dictOver: (keyed: KeyedStore) => SerializedElementDict;
+
+/**
  * A dictionary whose values are kept on disk. Keys are strings or numbers, ordered as in a Map. In the
  * nested layout each leaf of nested plain objects and Maps has its own file, and a list of keys is a path.
  * Calls on one key take effect in call order, awaited or not.
@@ -37,9 +43,8 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
     this.#fills = new Fills(keyed);
   }
 
-  /** @internal */
-  static over<T>(keyed: KeyedStore): SerializedElementDict<T> {
-    return new SerializedElementDict(keyed);
+  static {
+    dictOver = (keyed) => new SerializedElementDict(keyed);
   }
 
   /** Opens a kept dictionary. It reads no value. Unless `readOnly` is set, this process becomes its one writer. */

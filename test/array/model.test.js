@@ -87,6 +87,17 @@ const KINDS = {
   'an in-memory subclass': [CALLS, (own) => own(new MemoryArray([LENGTH]))],
 };
 
+test('toArray leaves a hole where a delete is followed by a write that fails', async () => {
+  const script = [
+    ['set', [0, 1], true],
+    ['delete', [0]],
+    ['failing', [0]],
+    ['toArray', []],
+  ];
+  const array = await stored([LENGTH]);
+  await replay(script, STORED_CALLS, array, new Array(LENGTH)).finally(() => array.close());
+});
+
 for (const [kind, [table, make]] of Object.entries(KINDS)) {
   test(`random calls on ${kind}, awaited or not, agree with a plain array`, async () => {
     const property = fc.asyncProperty(calls(table), async (script) => {
