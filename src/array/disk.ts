@@ -26,6 +26,11 @@ type Nested<V, N extends number, Depth extends unknown[] = []> = number extends 
       : never;
 
 /** Stores values as they come out of `convert`. */
+export function disk<Given, T>(
+  values: Source<Given>,
+  options: Omit<DiskOptions<T>, 'convert'> & { ndim?: 1; convert(value: Given): T },
+): Promise<SerializedElementArray<T>>;
+/** The same, for nested arrays or a factory. */
 export function disk<T>(
   values: Source<unknown> | ((...args: never) => unknown),
   options: FactoryOptions<T> & { convert(value: never): T },

@@ -5,7 +5,6 @@ import { failure, show } from '../protocol/errors.js';
 import { type Shape, sameShape } from '../protocol/shape.js';
 import { checkOptions } from '../store/options.js';
 import { computeArray } from './create-array.js';
-import type { ElementArray } from './element-array.js';
 import { elementsOf, kernelCall } from './internals.js';
 import { withArithmetic } from './operand.js';
 import type {
@@ -78,7 +77,7 @@ export class Pipeline<T> implements AsyncIterable<T> {
   }
 
   /** Runs the pipeline into an existing array, and returns that. */
-  toDisk<Into extends ElementArray<T>>(options: OutputOptions<Into> & { into: Into }): Promise<Into>;
+  toDisk<Into extends AnyArray>(options: OutputOptions<Into> & { into: Into }): Promise<Into>;
   /**
    * Runs the pipeline into a new array of the same shape, in which a filtered-out element is a hole. If the
    * pipeline came from a `ForwardingArray`, the result has passed through its `wrap`.

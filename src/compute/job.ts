@@ -17,7 +17,7 @@ import type { Executor, Session } from './executor.js';
 import { LocalSession } from './local-session.js';
 import { Meter, type ProgressOptions } from './progress.js';
 import type { Recipe } from './recipe.js';
-import { type Goal, Routes } from './routes.js';
+import { carrierOf, type Goal, Routes } from './routes.js';
 import { recordRun } from './run-record.js';
 import { assertNoCrossing, assignedInAll, missingFrom } from './select-indices.js';
 import { type Batch, TaskRunner } from './task-runner.js';
@@ -93,7 +93,7 @@ export class Job {
 
   /** The value of a result that was sent back. */
   decode(result: Packed): unknown {
-    return decodeValue(result, this.routes.codecStore?.codec);
+    return decodeValue(result, carrierOf(this.routes.codecStore));
   }
 
   /** Combines partial results. It is for use between two batches. */

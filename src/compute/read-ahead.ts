@@ -1,5 +1,6 @@
 import { Lifetime } from '../pool/lifetime.js';
 import { untilAborted } from '../pool/until-aborted.js';
+import { codeOf } from '../protocol/errors.js';
 import { LIMITS, MiB } from '../protocol/limits.js';
 import { release } from '../protocol/release.js';
 import { allIndices, bytesOf, engineFor, type Source } from '../store/elements.js';
@@ -88,7 +89,15 @@ export async function* readInOrder(
       front = Math.max(front, position + 1);
       refill();
       streak++;
-      yield [index, await untilAborted(read.value, signal)];
+      let value: unknown;
+      try {
+        value = await untilAborted(read.value, signal);
+      } catch (error) {
+        // The element was counted on the strength of a write that then failed.
+        if (codeOf(error) === 'ERR_UNASSIGNED' && !source.has(index, true)) continue;
+        throw error;
+      }
+      yield [index, value];
       meter.advance();
       if (listedAt === undefined || listedAt === source.revision()) continue;
       ahead.forEach(discard);

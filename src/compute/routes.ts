@@ -1,5 +1,5 @@
 import { copyParts } from '../protocol/allocate-parts.js';
-import { type CodecRef, encodeValue } from '../protocol/codec.js';
+import { type Codec, type CodecRef, encodeValue, leafByLeaf } from '../protocol/codec.js';
 import { naming } from '../protocol/errors.js';
 import type { Packed } from '../protocol/packed.js';
 import type { Plan, PlannedInput, PlannedKernel } from '../protocol/plan.js';
@@ -8,7 +8,6 @@ import { toRuns } from '../protocol/runs.js';
 import { lengthOf } from '../protocol/shape.js';
 import type { HostRequest } from '../protocol/tasks.js';
 import { eachOf, type Location, type Source, type Target } from '../store/elements.js';
-import { inheritedCodec } from '../store/life-cycle.js';
 import type { Hold } from '../store/ordering.js';
 import type { Store } from '../store/store.js';
 import { inputsOf, type KernelCall, type Recipe } from './recipe.js';
@@ -106,7 +105,7 @@ export class Routes {
       tree: treeFor(lengthOf(this.#recipe.shape)),
       // A loose write leaves a moment with no file, in which another worker might read it.
       target: ref?.safety === 'loose' && isAlsoRead ? { ...ref, safety: 'atomic' } : ref,
-      codec: target ? refOf(target.store) : inheritedCodec(this.codecStore),
+      codec: refOf(target ? target.store.codec : carrierOf(this.codecStore)),
     };
   }
 
@@ -145,16 +144,22 @@ export class Routes {
 /** Reads an element on this thread, as a copy that can be transferred: the source may still use its value. */
 export async function readForWorker(source: Source, index: number): Promise<Packed> {
   const value = await source.read(index);
-  const codec = source.location?.store.codec;
-  const packed = naming(index, () => encodeValue(value, codec && { ...codec, inherited: true }));
+  const packed = naming(index, () => encodeValue(value, carrierOf(source.location?.store)));
   copyParts(packed, () => true);
   return packed;
 }
 
-function codecOf(source: Source): CodecRef | undefined {
-  return refOf(source.location?.store);
+/** The codec that takes a store's values from one thread to another. */
+export function carrierOf(store: Store | undefined): Codec | undefined {
+  if (!store?.codec) return undefined;
+  const codec = { ...store.codec, inherited: true };
+  return store.manifest.kind === 'dict' && store.manifest.layout === 'nested' ? leafByLeaf(codec) : codec;
 }
 
-function refOf(store: Store | undefined): CodecRef | undefined {
-  return store?.codec && { url: store.codec.url, inherited: store.codec.inherited };
+function codecOf(source: Source): CodecRef | undefined {
+  return refOf(carrierOf(source.location?.store));
+}
+
+function refOf(codec: Codec | undefined): CodecRef | undefined {
+  return codec && { url: codec.url, inherited: codec.inherited, isLeafByLeaf: codec.isLeafByLeaf };
 }

@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+import { type Key, membersOf } from './branches.js';
 import { codeOf, failure, messageOf, printable } from './errors.js';
 import { loadModule } from './load-module.js';
 import { type Packed, pack, unpack } from './packed.js';
@@ -10,6 +12,8 @@ export interface CodecRef {
    * encodes only what can't be stored without it.
    */
   inherited: boolean;
+  /** Whether it is to be loaded as {@link leafByLeaf} makes it. */
+  isLeafByLeaf?: boolean;
 }
 
 /** A loaded codec. */
@@ -28,7 +32,30 @@ export async function loadCodec(ref: CodecRef | undefined): Promise<Codec | unde
   if (typeof encode !== 'function' || typeof decode !== 'function') {
     throw failure('ERR_INVALID_ARGUMENT', `The codec ${name} must export the functions encode and decode.`);
   }
-  return { ...ref, encode: (value) => encode(value), decode: (stored) => decode(stored) };
+  const codec: Codec = { ...ref, encode: (value) => encode(value), decode: (stored) => decode(stored) };
+  return ref.isLeafByLeaf ? leafByLeaf(codec) : codec;
+}
+
+/** A nested value whose leaves are packed. */
+type PackedTree = Packed | { isMap: boolean; members: [Key, PackedTree][] };
+
+/** A nested dictionary's codec is written for its leaves. This one carries a whole value between threads. */
+export function leafByLeaf(codec: Codec): Codec {
+  const encode = (value: unknown, above: unknown[] = []): PackedTree => {
+    const members = above.includes(value) ? undefined : membersOf(value);
+    if (!members) return encodeValue(value, codec);
+    const path = [...above, value];
+    return {
+      isMap: types.isMap(value),
+      members: members.map(([key, member]) => [key, encode(member, path)]),
+    };
+  };
+  const decode = (tree: PackedTree): unknown => {
+    if (!('members' in tree)) return decodeValue(tree, codec);
+    const members = tree.members.map(([key, member]) => [key, decode(member)] as const);
+    return tree.isMap ? new Map(members) : Object.fromEntries(members);
+  };
+  return { ...codec, isLeafByLeaf: true, encode, decode };
 }
 
 /** Packs a value, through the codec where that applies. */

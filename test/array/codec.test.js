@@ -108,3 +108,14 @@ test('a dictionary takes a codec', async (t) => {
   );
   assert.deepEqual(await drain(squared), [['a', squares[0]]]);
 });
+
+test('a nested dictionary uses its codec leaf by leaf, in kernels too', async (t) => {
+  const run = { weights: new Map([[0, matrices[1]]]) };
+  const dict = await closing(t, diskDict({ run }, { codec, layout: 'nested' }));
+  assert.deepEqual(await dict.get('run'), run);
+  const mapped = await closing(
+    t,
+    dict.mapValues(({ weights }) => ({ weights, trace: weights.get(0).trace() })),
+  );
+  assert.deepEqual(await mapped.get('run'), { ...run, trace: 4 });
+});

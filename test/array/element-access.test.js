@@ -172,6 +172,15 @@ test('a loop sees what it writes ahead of itself', async () => {
   }
 });
 
+test('a loop skips a hole whose pending write fails', async () => {
+  const array = await store(sparse(2, { 1: 'b' }));
+  const scratch = new Uint8Array(MiB);
+  const failed = assert.rejects(array.set(0, scratch), { code: 'ERR_MODIFIED_DURING_WRITE' });
+  scratch.fill(1);
+  assert.equal(await array.reduce((all, value) => all + value, ''), 'b');
+  await failed;
+});
+
 test('a loop reads ahead, but only a little', async () => {
   for (const [count, bytes, most] of [
     [16, 4 * MiB, 3],
