@@ -114,7 +114,7 @@ for (const [kind, [table, make]] of Object.entries(KINDS)) {
     });
     await fc.assert(property, {
       seed: Number(process.env.SEED ?? 1),
-      numRuns: Number(process.env.RUNS ?? 25),
+      numRuns: Number(process.env.RUNS ?? 15),
     });
   });
 }

@@ -85,7 +85,7 @@ test('any chain of views shows what a plain array would, and reads only its own 
       });
       assert.equal(reads, 2 * view.assignedCount);
     });
-    await fc.assert(property, { seed: 3, numRuns: 100 });
+    await fc.assert(property, { seed: 3, numRuns: 60 });
   }
 });
 

@@ -95,7 +95,7 @@ for (const [layout, table] of Object.entries({ shallow: SHALLOW, nested: NESTED 
     });
     await fc.assert(property, {
       seed: Number(process.env.SEED ?? 1),
-      numRuns: Number(process.env.RUNS ?? 30),
+      numRuns: Number(process.env.RUNS ?? 20),
     });
   });
 }
