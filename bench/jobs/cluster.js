@@ -30,7 +30,7 @@ async function prepareMap(trial) {
   }
   const [{ prepare }] = computeBound;
   // The workers are new processes, so the warm-up is done here, and alike for the local pool.
-  await (await prepare({ ...trial, open, count: 4 })).run();
+  await (await prepare({ ...trial, open, count: Math.ceil(trial.count / 4) })).run();
   return prepare({ ...trial, open });
 }
 
@@ -99,7 +99,7 @@ export default [
   {
     name: 'cluster job of one element',
     unit: 'µs/element',
-    settings: { bytes: 64, count: 2000, warmUpCount: 0 },
+    settings: { bytes: 64, count: 1000, warmUpCount: 0 },
     entrants: ['ours:1-worker', 'ours:2-workers', 'ours:caller-cpu', 'ours:redis-cpu'],
     variants: {
       'ours:1-worker': { workers: 1 },

@@ -15,9 +15,9 @@ import { type Answer, type Brief, deserialize, serialize } from './messages.js';
 /** A larger plan goes through the shared folder. */
 const MAX_PLAN_BYTES = 64 * KiB;
 /** Leaves something in the queue for workers that join before any job has ended. */
-const LEAST_WINDOW = 8;
+const LEAST_WINDOW = 4;
 /** Many times the cost of a job, and short enough for progress to look smooth. */
-const LEAST_JOB_MS = 100;
+const LEAST_JOB_MS = 200;
 
 /** How an executor was set up. */
 export interface RemoteSettings extends QueueSettings {
@@ -98,7 +98,7 @@ export class RemoteSession implements Session {
   async compute(items: Item[], { returns }: { returns: number }): Promise<Computed> {
     if (items.length === 0) return { results: [], reads: 0, bytesRead: 0, milliseconds: 0 };
     this.#returns = returns;
-    const checkMilliseconds = Math.min(2.5 * this.taskMilliseconds, 5000);
+    const checkMilliseconds = Math.min(1.25 * this.taskMilliseconds, 5000);
     const ticket = this.#tracker.add({ items: toItemRanges(items), checkMilliseconds });
     let isAnswered = false;
     try {

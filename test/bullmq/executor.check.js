@@ -56,8 +56,8 @@ describe('BullMQExecutor', { timeout: 300_000 }, () => {
     const options = { path: rig.root, executor, onProgress };
     const array = await rig.own(SerializedElementArray.generate([5000], (i) => i, options));
     assert.equal(await array.sum({ executor }), (4999 * 5000) / 2);
-    // A window of eight, and one job for each thread that has answered and is about to be removed.
-    assert.ok(counts.length > 22 && Math.max(...(await Promise.all(counts))) <= 11);
+    // A window of six, and one job for each thread that has answered and is about to be removed.
+    assert.ok(counts.length > 18 && Math.max(...(await Promise.all(counts))) <= 9);
     await until(async () => (await jobKeys()).length === 0);
     assert.deepEqual(await client.keys('sea:test:call:*'), []);
     assert.ok((await client.xlen('bull:test:events')) < 300);

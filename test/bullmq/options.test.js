@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { BullMQExecutor } from 'serialized-element-arrays/bullmq';
 import { fromItemRanges, toItemRanges } from '../../dist/src/bullmq/item-ranges.js';
-import { launchWorker } from '../support/cluster.js';
+import { COMMAND, launch, launchWorker } from '../support/cluster.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
@@ -59,6 +59,7 @@ test('the worker command explains a wrong call, and shows no password', async (t
   const options = { redis: MALFORMED, queue: 'tiles', root: folder, kernels: folder };
   for (const [{ ended }, expected, message] of [
     [launchWorker(options), 2, /must look like/],
+    [launch(process.execPath, [COMMAND, 'worker', MALFORMED]), 2, /Unexpected argument/],
     [launchWorker({ ...options, redis: undefined }), 2, /Give --redis, or set REDIS_URL/],
     [launchWorker({ ...options, kernels: undefined }), 2, /Give --kernels/],
     [launchWorker({ ...options, root: join(folder, 'absent') }), 1, /--root must be a folder/],

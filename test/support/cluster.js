@@ -4,12 +4,16 @@ import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
 
 /** The built command line. */
-const COMMAND = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+export const COMMAND = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
 
 const children = new Set();
 process.on('exit', () => {
   for (const child of children) child.kill('SIGKILL');
 });
+
+/** No exit handler runs after SIGKILL. On Linux, this has the system end the children instead. */
+const TIE = ['setpriv', '--pdeathsig', 'KILL'];
+const canTie = spawnSync(TIE[0], [...TIE.slice(1), 'true']).status === 0;
 
 /** Whether redis-server is on the path. */
 export function hasRedisServer() {
@@ -20,8 +24,9 @@ export function hasRedisServer() {
  * Starts a process that does not outlive this one. `output()` is all that it has printed, `printed(text)`
  * waits for some of that, and `close()` kills it.
  */
-function launch(command, args, env = {}) {
-  const child = spawn(command, args, {
+export function launch(command, args, env = {}) {
+  const [first, ...rest] = [...(canTie ? TIE : []), command, ...args];
+  const child = spawn(first, rest, {
     env: { ...process.env, REDIS_URL: '', ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
