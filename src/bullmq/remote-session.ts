@@ -18,6 +18,8 @@ const MAX_PLAN_BYTES = 64 * KiB;
 const LEAST_WINDOW = 4;
 /** Many times the cost of a job, and short enough for progress to look smooth. */
 const LEAST_JOB_MS = 200;
+/** Holds a cluster of any size to 250 jobs a second, which a caller keeps up with on half a core. */
+const JOB_MS_PER_THREAD = 4;
 
 /** How an executor was set up. */
 export interface RemoteSettings extends QueueSettings {
@@ -90,9 +92,8 @@ export class RemoteSession implements Session {
     return Math.min(Math.max(LEAST_WINDOW, 2 * this.#tracker.threads), fitting);
   }
 
-  /** A millisecond for each thread, so that a cluster of any size ends about 1,000 jobs a second at most. */
   get taskMilliseconds(): number {
-    return Math.max(LEAST_JOB_MS, this.#tracker.threads);
+    return Math.max(LEAST_JOB_MS, JOB_MS_PER_THREAD * this.#tracker.threads);
   }
 
   async compute(items: Item[], { returns }: { returns: number }): Promise<Computed> {
