@@ -40,10 +40,16 @@ export const CONSUMERS = {
   "a user's worker thread": { run: 'node in-thread.js' },
   'the npy entry point': { run: 'node edges.cjs', prints: /^read back 1,2,3$/m },
   'the command': { run: `node_modules/.bin/${NAME} --help`, prints: /usage/i },
+  'the bullmq entry point': {
+    nodes: 'once',
+    install: 'peers',
+    run: `node -p "require('${NAME}/bullmq').BullMQExecutor.name"`,
+    prints: /^BullMQExecutor$/m,
+  },
   'the bullmq entry point without bullmq': {
-    run: `node -e "new (require('${NAME}/bullmq').BullMQExecutor)({ connection: { path: 'none.sock' }, queue: 'q' })"`,
+    run: `node -e "require('${NAME}/bullmq')"`,
     fails: true,
-    prints: /npm install bullmq|Cannot find (package|module) 'bullmq'/,
+    prints: /Cannot find package '(bullmq|ioredis)'/,
   },
 
   'TypeScript, nodenext': { nodes: 'once', run: compiled('--module nodenext') },
