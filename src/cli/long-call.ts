@@ -36,7 +36,8 @@ export async function longCall<T>(call: Call, work: (options: Work) => Promise<T
     withdraw();
     stop.abort(new Interrupted(signal));
   };
-  for (const signal of SIGNALS) process.on(signal, interrupt);
+  // With `once`, the stores' exit hook sees this handler before it withdraws, and leaves the process running.
+  for (const signal of SIGNALS) process.once(signal, interrupt);
   try {
     return await work({
       pool,
