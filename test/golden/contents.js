@@ -7,7 +7,7 @@ export function goldenValues() {
   cycle.push(cycle);
   const sparse = [1];
   sparse[5] = 2;
-  const error = Object.defineProperty(new RangeError('too far', { cause: 1 }), 'stack', {
+  const error = Object.defineProperty(new RangeError('too far'), 'stack', {
     value: 'RangeError: too far',
   });
   const views = [
@@ -53,7 +53,7 @@ export function goldenEntries() {
 
 export const attributes = { title: 'Géoïde', steps: [0.25, 1e21], nested: { ok: true, none: null } };
 
-/** Writes such stores. The one named `unclosed` is a copy of `nested`, taken before it was closed. */
+/** Writes such stores. The one named `unclosed` is like `nested`, but was copied before it was closed. */
 export async function writeGoldenStores(path) {
   const array = await SerializedElementArray.create([50, 100], { path, name: 'array', attributes });
   await array.setMany(goldenElements());

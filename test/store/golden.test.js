@@ -48,6 +48,7 @@ for (const node of process.env.OTHER_NODES?.split(delimiter) ?? []) {
       await golden.writeGoldenStores(process.argv[1]);
       const { disk } = await import('serialized-element-arrays');
       await (await disk([(globalThis.Float16Array ?? Float32Array).of(0.5)], { path: process.argv[1], name: 'half' })).close();
+      await (await disk([new Error('outer', { cause: 7 })], { path: process.argv[1], name: 'caused' })).close();
     })`;
     execFileSync(node, ['-e', program, path]);
     await assertGolden(path, false);
@@ -57,5 +58,11 @@ for (const node of process.env.OTHER_NODES?.split(delimiter) ?? []) {
       (error) => assert.match(error.message, /Float16Array.*Node 24/),
     );
     await half.close();
+    const caused = await SerializedElementArray.open(join(path, 'caused'));
+    await caused.get(0).then(
+      (value) => assert.equal(value.cause, 7),
+      (error) => assert.deepEqual([error.code, error.index], ['ERR_FORMAT_VERSION', 0]),
+    );
+    await caused.close();
   });
 }
