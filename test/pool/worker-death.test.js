@@ -45,7 +45,7 @@ test('an error that a kernel leaves for later is a warning, and fails no other c
 test('a kernel that runs out of memory fails with advice, and the pool goes on working', async () => {
   const { stdout, stderr } = await runProgram(
     `const array = await sea.disk([1]);
-    const hoard = () => { for (let list; ; ) list = [list, new Array(1000).fill(0.5)]; };
+    const hoard = () => { for (const all = []; ; ) all.push(Array.from({ length: 1000 }, (_, n) => ({ n }))); };
     const error = await array.map(hoard).catch((error) => error);
     console.log(error.code, error.index, error.message.includes('max-old-space-size'), await array.get(0));`,
     { flags: ['--max-old-space-size=48'] },
