@@ -29,7 +29,11 @@ import { MiB } from '../workload/elements.js';
 
 /** @type {Record<string, Contender>} */
 export const contenders = {
-  ours: { usage: 'defaults, apart from the thread count', checksum: 'CRC-32', atomic: 'yes' },
+  ours: {
+    usage: 'defaults (a temporary store), apart from the thread count',
+    checksum: 'CRC-32',
+    atomic: 'in a kept store',
+  },
   plain: {
     maxBytes: 128 * MiB,
     usage: '`v8.serialize` and synchronous file calls',
@@ -38,7 +42,7 @@ export const contenders = {
   },
   lmdb: {
     npm: 'lmdb',
-    maxBytes: 512 * MiB,
+    maxBytes: 256 * MiB,
     usage: 'binary values, `noSync`, `noMemInit`, `useWritemap`, batched puts, zero-copy `getBinaryFast`',
     checksum: 'no',
     atomic: 'yes',

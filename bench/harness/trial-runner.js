@@ -16,7 +16,7 @@ const TIMEOUT_MS = 10 * 60 * 1000;
 const FILE_OVERHEAD_BYTES = 8192;
 const DISK_MARGIN = 1.1;
 /** Room for a run's output and its working memory. See `touchFreeMemory`. */
-const MAX_BALLAST_BYTES = 1280 * MiB;
+const MAX_BALLAST_BYTES = 768 * MiB;
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 

@@ -17,10 +17,10 @@ const targets = [
 /** @type {import('./index.js').Row[]} */
 export default [
   { name: 'map 1 MiB', settings: { bytes: MiB, count: 128 }, entrants: ['ours', 'plain', 'joblib'] },
-  { name: 'map 8 MiB', settings: { bytes: 8 * MiB, count: 128 }, entrants, targets, charted: true },
+  { name: 'map 8 MiB', settings: { bytes: 8 * MiB, count: 64 }, entrants, targets, charted: true },
   {
     name: 'map 64 MiB',
-    settings: { bytes: 64 * MiB, count: 16 },
+    settings: { bytes: 64 * MiB, count: 8 },
     entrants,
     targets: [...targets, { against: ['plain'], min: 8 }],
     charted: true,

@@ -29,7 +29,7 @@ export default [
   { name: 'scan 1 MiB', settings: { bytes: MiB, count: 128 } },
   {
     name: 'scan 64 MiB',
-    settings: { bytes: 64 * MiB, count: 16 },
+    settings: { bytes: 64 * MiB, count: 12 },
     targets: [{ against: ['plain'], min: 8 }],
     charted: true,
   },

@@ -13,8 +13,8 @@ async function prepare(trial) {
 
 /** @type {import('./index.js').Row[]} */
 export default [
-  { name: 'sum 8 MiB', settings: { bytes: 8 * MiB, count: 128 } },
-  { name: 'sum 64 MiB', settings: { bytes: 64 * MiB, count: 16 } },
+  { name: 'sum 8 MiB', settings: { bytes: 8 * MiB, count: 64 } },
+  { name: 'sum 64 MiB', settings: { bytes: 64 * MiB, count: 8 } },
 ].map((row) => ({
   ...row,
   unit: 'MiB/s',

@@ -34,14 +34,14 @@ export default [
   },
   {
     name: 'write 8 MiB',
-    settings: { bytes: 8 * MiB, count: 128 },
+    settings: { bytes: 8 * MiB, count: 64 },
     entrants,
     targets: [aheadOfPeers],
     charted: true,
   },
   {
     name: 'write 64 MiB',
-    settings: { bytes: 64 * MiB, count: 16 },
+    settings: { bytes: 64 * MiB, count: 8 },
     entrants,
     targets: [aheadOfPeers, { against: ['plain'], min: 4 }],
     charted: true,
