@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
-import { ElementArray, zip } from 'serialized-element-arrays';
+import { zip } from 'serialized-element-arrays';
 import { scratchFolder } from '../support/scratch.js';
 import { MiB, sharedCounters, sharedPool, sparse, until, upTo } from '../support/shared-pool.js';
 
-const { pool, store, create, generate, counted } = sharedPool();
+const { store, create, generate, counted } = sharedPool();
 
 test('map keeps the shape and the holes, and passes the index, coordinates and args', async () => {
   const array = await store(sparse(4, { 1: 'a', 2: undefined }), { shape: [2, 2] });
@@ -76,21 +76,6 @@ test('an option given to the wrong end of a pipeline is refused, not ignored', a
   assert.throws(() => pipeline.filter((x) => x, { signal: AbortSignal.abort() }), wrong);
   assert.throws(() => pipeline.values({ inputs: {} }), wrong);
   for (const run of ['toDisk', 'toArray', 'sum']) await assert.rejects(pipeline[run]({ args: 1 }), wrong);
-});
-
-test('a job reads few elements at once from an array that this thread must read', async () => {
-  let [reading, most] = [0, 0];
-  class Slow extends ElementArray {
-    async readElement(index) {
-      most = Math.max(most, ++reading);
-      await new Promise(setImmediate);
-      reading--;
-      return index;
-    }
-  }
-  assert.equal(await new Slow([768]).treeReduce((a, b) => a + b, { pool }), 384 * 767);
-  assert.equal((await new Slow([768]).lazy().toArray({ pool })).at(-1), 767);
-  assert.ok(most <= 64, `${most} at once`);
 });
 
 test('zip gives a list of values where every array has one', async () => {

@@ -48,7 +48,8 @@ test('a kernel that runs out of memory fails with advice, and the pool goes on w
     const hoard = () => { for (const all = []; ; ) all.push(Array.from({ length: 1000 }, (_, n) => ({ n }))); };
     const error = await array.map(hoard).catch((error) => error);
     console.log(error.code, error.index, error.message.includes('max-old-space-size'), await array.get(0));`,
-    { flags: ['--max-old-space-size=48'] },
+    // With the large young generation of Node 24 and later, V8 sometimes ends the whole process instead.
+    { flags: ['--max-old-space-size=48', '--max-semi-space-size=4'] },
   );
   assert.equal(stdout, 'ERR_WORKER_DIED 0 true 1\n', stderr);
 });
