@@ -34,6 +34,9 @@ export class Thread {
       // With atomics, an idle worker sleeps through its timers and never frees its spare memory.
       atomics: 'disabled',
       recordTiming: false,
+      // Node lends a worker that runs out of heap 16 MiB in which to stop. One collection of a larger young
+      // generation can overrun that, which aborts the whole process.
+      resourceLimits: { maxYoungGenerationSizeMb: 24 },
       workerData: this.#control,
     });
     // Both mean that the worker is gone, as when a kernel's timer throws after its task.
