@@ -83,7 +83,7 @@ export function unpack({ types: ids, parts }: Packed): unknown {
     return deserializer.readValue();
   } catch (cause) {
     // The checksums held, so these are the bytes that some version of V8 wrote.
-    const message = `Node ${process.version} can't decode this value (V8 format ${parts[count][1]}). Read it with the version of Node that wrote it, or a later one.`;
+    const message = `Node ${process.version} can't decode this value (V8 format ${parts[count][1]}). Read it with the version of Node that wrote it. An Error with a cause that Node 20 wrote needs Node 20.`;
     throw failure('ERR_FORMAT_VERSION', message, { cause });
   }
 }

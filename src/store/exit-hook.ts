@@ -1,5 +1,8 @@
 import { onExit } from 'signal-exit';
 
+/** Marks the hook's listener, so that two copies of this package do not overtake each other for ever. */
+const GOES_FIRST = Symbol.for('serialized-element-arrays.exitHook');
+
 const cleanups = new Set<() => void>();
 let uninstall: (() => void) | undefined;
 
@@ -27,13 +30,14 @@ function install(): () => void {
   const ours = new Map(
     signals.map((signal) => [signal, process.listeners(signal).find((listener) => !before.has(listener))]),
   );
-  // signal-exit ends the process if it finds no other listener. One added with `once` is gone as soon as
+  // signal-exit ends the process if it finds no other listener. One that removes itself is gone as soon as
   // it has run, so signal-exit has to look first.
   const moveAhead = (): void => {
     for (const [signal, listener] of ours) {
       const listeners = process.rawListeners(signal);
       const earlier = listeners.slice(0, Math.max(0, listeners.indexOf(listener as () => void)));
-      if (listener && earlier.some((wrapper) => 'listener' in wrapper)) {
+      if (listener && earlier.some((other) => !(GOES_FIRST in other))) {
+        Object.assign(listener, { [GOES_FIRST]: true });
         process.removeListener(signal, listener).prependListener(signal, listener);
       }
     }

@@ -110,6 +110,11 @@ describe('a temporary store is removed', { concurrency: 2 }, () => {
     );
   }
 
+  test('only after a handler that removes itself has done its work', posix, (t) => {
+    const listen = `process.on('SIGINT', function stop() { process.off('SIGINT', stop); (${handler})(); });`;
+    return assertEnds(t, listen + EMPTY_STORE + WAIT, [5, 'true'], 'SIGINT');
+  });
+
   test('when a handler sends the signal again to end the process', posix, (t) =>
     assertEnds(
       t,
