@@ -27,12 +27,10 @@ def run_trial(prepare):
     def element(index):
         return positions + index / 2
 
+    run, read_result = prepare(request["folder"], element, settings)
     with tempfile.TemporaryDirectory(dir=request["folder"]) as folder:
         warm_up, _ = prepare(folder, element, {**settings, "count": settings["warmUpCount"]})
         warm_up()
-    os.sync()
-
-    run, read_result = prepare(request["folder"], element, settings)
     gc.collect()
     touch_free_memory(request["folder"], request["ballastBytes"])
     start = time.perf_counter()

@@ -1,9 +1,9 @@
-// One trial of one entrant: warm up, set up, time, check. The last line of output is the outcome, as JSON.
+// One trial of one entrant: set up, warm up, time, check. The last line of output is the outcome, as JSON.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { contenderOf } from '../contenders/index.js';
 import { rows } from '../jobs/index.js';
-import { flushWrites, touchFreeMemory, Unavailable } from './page-cache.js';
+import { touchFreeMemory, Unavailable } from './page-cache.js';
 
 const request = JSON.parse(process.argv[2]);
 const row = rows.find(({ name }) => name === request.row);
@@ -30,12 +30,12 @@ async function withSteps(settings, use) {
 
 async function trial() {
   const { settings } = request;
-  if (settings.warmUpCount > 0) {
-    await withSteps({ ...settings, count: settings.warmUpCount }, (steps) => steps.run());
-    flushWrites();
-  }
   // The set-up's own dirty pages are too few and too young for write-back to start during the run.
   return withSteps(settings, async (steps) => {
+    // After the set-up, which is long enough for a contender to give its idle memory back.
+    if (settings.warmUpCount > 0) {
+      await withSteps({ ...settings, count: settings.warmUpCount }, (warmUp) => warmUp.run());
+    }
     globalThis.gc();
     touchFreeMemory(request.folder, request.ballastBytes);
     const start = performance.now();
