@@ -30,7 +30,7 @@ export async function recordRun({ store, map }: Location, recipe: Recipe, resume
     if (resume && store.index.count() > 0) {
       warn(
         'RESUME_MISMATCH',
-        `Resuming ${printable(store.ref.folder)} with a different ${changed.join(' and ')} from the earlier run's. Its elements are kept, so the results will be mixed. Leave out resume to compute them all.`,
+        `Resuming ${printable(store.ref.folder)} with a different ${changed.join(' and ')} from the earlier run's. Its elements are kept, so the results will be mixed. To compute them all, start again without resuming.`,
       );
     }
   }

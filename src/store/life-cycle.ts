@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { access, constants } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname } from 'node:path';
+import { dirname, isAbsolute } from 'node:path';
 import { Lifetime } from '../pool/lifetime.js';
 import { engineOf } from '../pool/worker-pool.js';
 import { type CodecRef, loadCodec } from '../protocol/codec.js';
@@ -98,6 +98,9 @@ export async function openStore<T>(
 ): Promise<T> {
   checkOptions(options);
   const path = absolutePath(pathname, 'pathname');
+  if (typeof pathname === 'string' && !isAbsolute(pathname) && (options as StoreOptions).path !== undefined) {
+    throw failure('ERR_INVALID_ARGUMENT', "open() has no path option. Give the store's whole pathname.");
+  }
   const engine = engineOf(options.pool);
   return Lifetime.guard([engine.lifetime], async () => {
     const manifest = await readManifest(path);

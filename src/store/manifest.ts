@@ -80,7 +80,7 @@ export async function readManifest(folder: string): Promise<Manifest> {
   // An editor may have indented it.
   const bytes = await readSmallFile(path, 16 * LIMITS.attributeBytes.most);
   if (!bytes) {
-    const message = `${printable(folder)} is not a store: there is no ${FILE} there. Give the pathname of a kept store.`;
+    const message = `${printable(folder)} is not a store: there is no ${FILE} there. Give the store's own folder. A store is kept only if it was made with a name, or with cleanup: false.`;
     throw failure('ENOENT', message, { path });
   }
   let fields: Record<string, unknown>;

@@ -46,8 +46,20 @@ const TYPES = {
   transfer: 'boolean',
 };
 
-/** Option names by their letters alone. Other unknown names pass, since a caller may hand on its own options. */
-const SPELLINGS = new Map([...Object.keys(TYPES), 'forceGc'].map((name) => [name.toLowerCase(), name]));
+/**
+ * Option names by their letters alone, and with two neighbouring letters swapped. Other unknown names pass,
+ * since a caller may hand on its own options.
+ */
+const SPELLINGS = new Map(
+  [...Object.keys(TYPES), 'forceGc', 'path'].flatMap((name) => {
+    const letters = name.toLowerCase();
+    const swaps = Array.from(
+      letters.slice(1),
+      (next, n) => letters.slice(0, n) + next + letters[n] + letters.slice(n + 2),
+    );
+    return [letters, ...swaps].map((spelling) => [spelling, name] as const);
+  }),
+);
 
 /** Throws if an option has the wrong type or spelling: `cleanup: 'false'` or `cleanUp: false` must not remove a store. */
 export function checkOptions(options: unknown): void {

@@ -238,3 +238,12 @@ test('an abort stops kernels that never return, and the calls that wait for them
     [1, 2, 3, 4],
   );
 });
+
+test('the error of an inline kernel quotes it, since its stack names no file', async () => {
+  const numbers = await store([1]);
+  await assert.rejects(
+    numbers.map((x) => x.a.b),
+    { code: 'ERR_KERNEL', message: /\(in \(x\) => x\.a\.b\)$/ },
+  );
+  await numbers.close();
+});

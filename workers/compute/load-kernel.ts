@@ -16,6 +16,9 @@ const __vite_ssr_dynamic_import__ = (url) => import(url);`;
 
 const USE_MODULE = 'Move the function to a module and pass kernel(url).';
 
+/** How much of an inline kernel a message quotes. */
+const QUOTED_LENGTH = 80;
+
 /** Turns a kernel's source or address into a function. */
 export async function loadKernel(code: Code): Promise<UserFunction> {
   try {
@@ -38,6 +41,10 @@ export function kernelFailure(code: Code, index: number, cause: unknown): Error 
     message += `. An inline kernel runs in a worker, so it can't use a closure variable or an import. Pass values in args, or move the function to a module and pass kernel(url).`;
   } else if ('source' in code && codeOf(cause) === 'ERR_MODULE_NOT_FOUND') {
     message += `. An inline kernel has no file of its own to import from. ${USE_MODULE}`;
+  } else if ('source' in code) {
+    // Its stack can't name the user's file.
+    const text = code.source.replace(/\s+/g, ' ');
+    message += ` (in ${printable(text.length > QUOTED_LENGTH ? `${text.slice(0, QUOTED_LENGTH)}…` : text)})`;
   }
   return failure('ERR_KERNEL', message, { index, cause });
 }

@@ -87,7 +87,7 @@ test("a kernel's error arrives with its class, stack, fields and cause", async (
     });
   });
   assert.equal(error.index, 0);
-  assert.equal(error.message, 'Element 0 made the kernel throw: \\u001b[2Jbad');
+  assert.match(error.message, /^Element 0 made the kernel throw: \\u001b\[2Jbad \(in \P{Cc}+\)$/u);
   const { cause } = error;
   assert.ok(cause instanceof RangeError);
   assert.deepEqual(
