@@ -61,6 +61,9 @@ const SPELLINGS = new Map(
   }),
 );
 
+/** Ignoring one of these on a call would use more of the machine than the caller asked for. */
+const POOL_OPTIONS = ['threads', 'cacheBytes', 'maxInFlightBytes'];
+
 /** Throws if an option has the wrong type or spelling: `cleanup: 'false'` or `cleanUp: false` must not remove a store. */
 export function checkOptions(options: unknown): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
@@ -70,6 +73,10 @@ export function checkOptions(options: unknown): void {
     const meant = SPELLINGS.get(name.toLowerCase().replace(/[_-]/g, '')) ?? name;
     if (meant !== name)
       throw failure('ERR_INVALID_ARGUMENT', `There is no option ${name}. Did you mean ${meant}?`);
+    if (POOL_OPTIONS.includes(name) && value !== undefined && !Reflect.get(options, 'pool')) {
+      const message = `${name} is an option of a pool. Pass { pool: new WorkerPool({ ${name} }) }.`;
+      throw failure('ERR_INVALID_ARGUMENT', message);
+    }
     const type = Object.hasOwn(TYPES, name) && TYPES[name as keyof typeof TYPES];
     if (type && value !== undefined && typeof value !== type) throw invalid(name, `a ${type}`, value);
     if (name === 'signal' && value !== undefined && typeof value?.throwIfAborted !== 'function') {
