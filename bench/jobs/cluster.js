@@ -45,8 +45,9 @@ async function prepareJobs(trial) {
   const { url, executor } = await startCluster(trial);
   const redis = new Redis(url);
   trial.defer({ close: () => redis.disconnect() });
-  const open = executor.openSession.bind(executor);
-  executor.openSession = async (setup) =>
+  const { BACKEND } = await import('../../dist/src/compute/executor.js');
+  const open = executor[BACKEND].openSession;
+  executor[BACKEND].openSession = async (setup) =>
     Object.defineProperty(await open(setup), 'taskMilliseconds', { value: Number.MIN_VALUE });
 
   const clocks = {

@@ -1,7 +1,7 @@
 import type { Elements } from '../store/elements.js';
 import { BackedArray, ElementArray } from './element-array.js';
 import { type Hook, HookedElements } from './hooked-elements.js';
-import { BACKING, ELEMENTS, elementsOf } from './internals.js';
+import { BACKING, ELEMENTS, elementsOf, WRAPPING } from './internals.js';
 import type { AnyArray, OutputOptions } from './options.js';
 import type { Pipeline } from './pipeline.js';
 
@@ -124,7 +124,7 @@ for (const name of Reflect.ownKeys(FORWARDING) as (keyof typeof FORWARDING)[]) {
     const wrap = (array: AnyArray): AnyArray =>
       isForwarded ? this.wrap(array) : wrapFromInside(this, array);
     if (rule === 'view') return wrap(result);
-    if (rule === 'lazy') return (result as Pipeline<unknown>).wrapping(wrap);
+    if (rule === 'lazy') return (result as Pipeline<unknown>)[WRAPPING](wrap);
     if (rule !== 'compute') return result;
     const into = (args[1] as OutputOptions | undefined)?.into;
     return Promise.resolve(result).then((array: AnyArray) => (array === into ? array : wrap(array)));

@@ -12,6 +12,9 @@ export const ELEMENTS: unique symbol = Symbol('elements');
 /** The member through which an array that is built on others gives their elements. */
 export const BACKING: unique symbol = Symbol('backing');
 
+/** The member through which a wrapper adds its `wrap` to a pipeline. */
+export const WRAPPING: unique symbol = Symbol('wrapping');
+
 /** Whether a value is an `ElementArray`. */
 export function isElementArray(value: unknown): value is AnyArray {
   return typeof value === 'object' && value !== null && ELEMENTS in value;

@@ -5,7 +5,7 @@ import { failure, show } from '../protocol/errors.js';
 import { type Shape, sameShape } from '../protocol/shape.js';
 import { checkOptions } from '../store/options.js';
 import { computeArray } from './create-array.js';
-import { elementsOf, kernelCall } from './internals.js';
+import { elementsOf, kernelCall, WRAPPING } from './internals.js';
 import { withArithmetic } from './operand.js';
 import type {
   AnyArray,
@@ -120,7 +120,7 @@ export class Pipeline<T> implements AsyncIterable<T> {
    * The same pipeline, with one more step applied to the array that `toDisk` makes.
    * @internal
    */
-  wrapping(wrap: (result: AnyArray) => AnyArray): Pipeline<T> {
+  [WRAPPING](wrap: (result: AnyArray) => AnyArray): Pipeline<T> {
     return new Pipeline(this.#recipe, (result) => wrap(this.#wrap(result)));
   }
 

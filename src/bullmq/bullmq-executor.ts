@@ -1,4 +1,10 @@
-import type { Executor, Session, SessionSetup } from '../compute/executor.js';
+import {
+  BACKEND,
+  type Backend,
+  type Executor,
+  type Session,
+  type SessionSetup,
+} from '../compute/executor.js';
 import { Lifetime } from '../pool/lifetime.js';
 import { invalid } from '../protocol/errors.js';
 import { absolutePath } from '../store/options.js';
@@ -30,10 +36,13 @@ export interface BullMQExecutorOptions {
  */
 export class BullMQExecutor implements Executor, AsyncDisposable {
   /** @internal */
-  readonly lifetime = new Lifetime('The executor', async () => {
-    // What is left belongs to streams that were never read to their end.
-    await Promise.all([...this.#sessions].map((session) => session.close()));
-  });
+  readonly [BACKEND]: Backend = {
+    lifetime: new Lifetime('The executor', async () => {
+      // What is left belongs to streams that were never read to their end.
+      await Promise.all([...this.#sessions].map((session) => session.close()));
+    }),
+    openSession: (setup) => this.#openSession(setup),
+  };
   readonly #settings: RemoteSettings;
   readonly #sessions = new Set<Session>();
 
@@ -50,20 +59,19 @@ export class BullMQExecutor implements Executor, AsyncDisposable {
     };
   }
 
-  /** @internal */
-  async openSession(setup: SessionSetup): Promise<Session> {
-    const session = await RemoteSession.open(setup, this.#settings, (ended) => this.#sessions.delete(ended));
-    this.#sessions.add(session);
-    return session;
-  }
-
   /** Waits for pending calls, and refuses new ones. The workers go on running. */
   close(): Promise<void> {
-    return this.lifetime.close();
+    return this[BACKEND].lifetime.close();
   }
 
   /** The same as {@link close}. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  async #openSession(setup: SessionSetup): Promise<Session> {
+    const session = await RemoteSession.open(setup, this.#settings, (ended) => this.#sessions.delete(ended));
+    this.#sessions.add(session);
+    return session;
   }
 }

@@ -4,19 +4,28 @@ import type { Packed } from '../protocol/packed.js';
 import type { Plan } from '../protocol/plan.js';
 import type { Computed, HostRequest, Item, Partials } from '../protocol/tasks.js';
 
+/**
+ * The member through which an executor gives its working parts. A symbol keeps them out of the public surface.
+ * @internal
+ */
+export const BACKEND: unique symbol = Symbol('backend');
+
 /** Runs a computation somewhere else than on the local pool. `BullMQExecutor` is one. */
 export interface Executor {
   /** Waits for pending calls, then lets go of its connections. */
   close(): Promise<void>;
-  /**
-   * Counts the calls that `close()` waits for.
-   * @internal
-   */
+  /** @internal */
+  readonly [BACKEND]: Backend;
+}
+
+/**
+ * The working parts of an executor.
+ * @internal
+ */
+export interface Backend {
+  /** Counts the calls that `close()` waits for. */
   readonly lifetime: Lifetime;
-  /**
-   * Starts one computation.
-   * @internal
-   */
+  /** Starts one computation. */
   openSession(setup: SessionSetup): Promise<Session>;
 }
 

@@ -13,7 +13,7 @@ import { inheritedCodec, type Origin } from '../store/life-cycle.js';
 import { checkOptions } from '../store/options.js';
 import type { Hold } from '../store/ordering.js';
 import { Batcher, CARRIED_BYTES, MAX_HOSTED_ITEMS } from './batcher.js';
-import type { Executor, Session } from './executor.js';
+import { BACKEND, type Executor, type Session } from './executor.js';
 import { LocalSession } from './local-session.js';
 import { Meter, type ProgressOptions } from './progress.js';
 import type { Recipe } from './recipe.js';
@@ -53,7 +53,7 @@ export class Job {
   constructor(recipe: Recipe, goal: Goal, options: JobOptions) {
     checkOptions(options);
     options.signal?.throwIfAborted();
-    if (options.executor !== undefined && typeof options.executor?.openSession !== 'function') {
+    if (options.executor !== undefined && !options.executor?.[BACKEND]) {
       throw invalid('executor', 'an executor, such as a BullMQExecutor', options.executor);
     }
     this.#recipe = recipe;
@@ -64,7 +64,7 @@ export class Job {
     this.engine = options.pool === undefined && home ? home.engine : engineOf(options.pool);
     const arrays = [...recipe.sources, ...this.routes.inputs, ...(goal.into ? [goal.into] : [])];
     this.#lifetimes = [...arrays.flatMap((array) => array.lifetimes), this.engine.lifetime];
-    if (options.executor) this.#lifetimes.push(options.executor.lifetime);
+    if (options.executor) this.#lifetimes.push(options.executor[BACKEND].lifetime);
     Lifetime.assertOpen(this.#lifetimes);
     goal.into?.assertWritable();
     setMaxListeners(0, this.#stop.signal);
@@ -131,7 +131,7 @@ export class Job {
         readInput,
         signal: this.#stop.signal,
       };
-      session = executor ? await executor.openSession(setup) : new LocalSession(setup);
+      session = executor ? await executor[BACKEND].openSession(setup) : new LocalSession(setup);
       this.#runner = new TaskRunner(this.#recipe, this.routes, written, session, setup);
       meter = new Meter(this.#options, indices.length);
       yield* this.#schedule(
