@@ -69,17 +69,23 @@ test('layers import downwards only, and the workers share only the protocol with
   assert.deepEqual(wrong, []);
 });
 
-test('no module loads itself through others', () => {
+function assertNoCycle(importsOf) {
   const cleared = new Set();
   function visit(path, chain) {
     assert(!chain.includes(path), `A cycle: ${[...chain.slice(chain.indexOf(path)), path].join(' -> ')}`);
     if (cleared.has(path) || !imports.has(path)) return;
-    for (const next of imports.get(path).loaded) visit(next, [...chain, path]);
+    for (const next of importsOf(path)) visit(next, [...chain, path]);
     cleared.add(path);
   }
   for (const path of imports.keys()) visit(path, []);
   assert.equal(cleared.size, imports.size);
-});
+}
+
+test('no module loads itself through others', () => assertNoCycle((path) => imports.get(path).loaded));
+
+// An array's methods give pipelines and stored arrays, whose own methods take and give arrays.
+test('only in src/array do types refer to each other in a circle', () =>
+  assertNoCycle((path) => imports.get(path)[layerOf(path) === 'array' ? 'loaded' : 'files']));
 
 test('the core imports only declared dependencies, and only the edges import the optional peers', () => {
   const wrong = [...imports].flatMap(([path, { packages }]) => {
