@@ -11,13 +11,14 @@ async function prepare(trial) {
     for (let index = 0; index < trial.count; index++) values[index] = await array.getCached(index);
   };
   await readAll();
-  const reads = pool.stats.reads;
   return {
     async run() {
+      const before = pool.stats.reads;
       for (let pass = 0; pass < trial.passes; pass++) await readAll();
+      return pool.stats.reads - before;
     },
-    check() {
-      assert.equal(pool.stats.reads - reads, 0, 'A timed call missed the cache');
+    check(reads) {
+      assert.equal(reads, 0, 'A timed call missed the cache');
       for (let index = 0; index < trial.count; index++) checkElement(values[index], trial, index);
     },
   };
