@@ -7,9 +7,9 @@ import type { Dispatcher } from './dispatcher.js';
 import { Queue } from './queue.js';
 import { TASKS_PER_THREAD } from './thread.js';
 
-/** A round trip costs about 0.1 ms. Batches this large hide that, and still keep every thread busy. */
+/** A round trip costs about 0.2 ms. Batches this large hide that, and hold up other calls for a few milliseconds. */
 const BATCH_JOBS = 128;
-const BATCH_BYTES = 4 * MiB;
+const BATCH_BYTES = 20 * MiB;
 
 interface Entry {
   job: FileJob;
@@ -31,7 +31,7 @@ export class FileQueue {
   constructor(dispatcher: Dispatcher, threads: number, maxBytes: number) {
     this.#dispatcher = dispatcher;
     this.#threads = threads;
-    this.#batchBytes = Math.min(BATCH_BYTES, maxBytes / threads);
+    this.#batchBytes = Math.min(BATCH_BYTES, maxBytes / (threads * TASKS_PER_THREAD));
   }
 
   /**
