@@ -12,15 +12,38 @@ export const MAX_HOSTED_ITEMS = 32;
 /** The most element bytes that one task carries between threads, unless it has one element only. */
 export const CARRIED_BYTES = 4 * MiB;
 
+/** Partial results are joined one task at a time, so a reduction's own tasks should do most of the joining. */
+const FOLDED_ITEMS = 8;
+
+/** How many elements' worth of memory a task holds, beside the one being read, to reduce so many. */
+export function partialsHeld(count: number): number {
+  return Math.max(1, Math.floor(Math.log2(count)));
+}
+
+/**
+ * The fewest elements for a task that does nothing but reduce them: with one, it would only move it.
+ * @param room How many elements fit in one thread's share of the byte budget.
+ */
+export function leastToFold(room: number): number {
+  let count = FOLDED_ITEMS;
+  while (count > 2 && 1 + partialsHeld(count) > room) count /= 2;
+  return count;
+}
+
 /** Cuts a job's indices into tasks, sized by how long the earlier ones took. */
 export class Batcher {
   readonly #indices: Indices;
   readonly #tree: Tree | undefined;
+  readonly #least: number;
   #position = 0;
   #size = 1;
 
-  /** @param tree For a reduction: the tree of which each task must be a complete subtree. */
-  constructor(indices: Indices, tree?: Tree) {
+  /**
+   * @param tree For a reduction: the tree of which each task must be a complete subtree.
+   * @param least How many a task should have, however long they take, as far as every thread gets one.
+   */
+  constructor(indices: Indices, tree?: Tree, least = 1) {
+    this.#least = least;
     this.#indices = indices;
     this.#tree = tree;
   }
@@ -33,7 +56,8 @@ export class Batcher {
   /** The next task's indices. Near the end tasks shrink, so that all threads finish together. */
   take(concurrency: number, most = MAX_ITEMS): number[] {
     const left = this.#indices.length - this.#position;
-    let count = Math.min(this.#size, most, Math.ceil(left / (2 * concurrency)));
+    const least = Math.min(this.#least, Math.ceil(this.#indices.length / concurrency), left);
+    let count = Math.min(most, Math.max(least, Math.min(this.#size, Math.ceil(left / (2 * concurrency)))));
     if (this.#tree) count = this.#largestSubtree(this.#tree, count);
     return Array.from({ length: count }, () => this.#indices.at(this.#position++) as number);
   }

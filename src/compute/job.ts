@@ -8,11 +8,11 @@ import { decodeValue } from '../protocol/codec.js';
 import { invalid } from '../protocol/errors.js';
 import type { Packed } from '../protocol/packed.js';
 import type { Partials } from '../protocol/tasks.js';
-import type { Target } from '../store/elements.js';
+import { bytesOf, type Indices, type Target } from '../store/elements.js';
 import { inheritedCodec, type Origin } from '../store/life-cycle.js';
 import { checkOptions } from '../store/options.js';
 import type { Hold } from '../store/ordering.js';
-import { Batcher, CARRIED_BYTES, MAX_HOSTED_ITEMS } from './batcher.js';
+import { Batcher, CARRIED_BYTES, leastToFold, MAX_HOSTED_ITEMS } from './batcher.js';
 import { BACKEND, type Executor, type Session } from './executor.js';
 import { LocalSession } from './local-session.js';
 import { Meter, type ProgressOptions } from './progress.js';
@@ -135,7 +135,7 @@ export class Job {
       this.#runner = new TaskRunner(this.#recipe, this.routes, written, session, setup);
       meter = new Meter(this.#options, indices.length);
       yield* this.#schedule(
-        new Batcher(indices, setup.plan.combine && setup.plan.tree),
+        new Batcher(indices, setup.plan.combine && setup.plan.tree, this.#leastItems(indices)),
         this.#runner,
         session,
         meter,
@@ -147,6 +147,14 @@ export class Job {
       meter?.stop();
       await session?.close();
     }
+  }
+
+  #leastItems(indices: Indices): number {
+    const { sources, stages } = this.#recipe;
+    const first = indices.at(0);
+    if (!this.#goal.combine || stages.length > 0 || !this.routes.isExclusive || first === undefined) return 1;
+    const bytes = sources.reduce((sum, source) => sum + bytesOf(source, first), 0);
+    return leastToFold(this.engine.maxInFlightBytes / this.engine.threads / bytes);
   }
 
   /** @param after The index that follows the batcher's last one in the job. */

@@ -4,6 +4,7 @@ import { type Packed, packedBytes } from '../protocol/packed.js';
 import { receiveError } from '../protocol/sent-error.js';
 import type { Computed, Item, Partials } from '../protocol/tasks.js';
 import { bytesOf, type Location } from '../store/elements.js';
+import { partialsHeld } from './batcher.js';
 import type { Session, SessionSetup } from './executor.js';
 import type { Recipe } from './recipe.js';
 import { type Routes, readForWorker } from './routes.js';
@@ -116,7 +117,7 @@ export class TaskRunner {
     }
     const resultBytes = this.#resultBytes ?? sourceBytes;
     const returns = this.#target ? 0 : resultBytes * (combine ? 1 : items.length);
-    const cost = sourceBytes + Math.max(resultBytes, returns);
+    const cost = sourceBytes + Math.max(resultBytes * (combine ? partialsHeld(items.length) : 1), returns);
 
     let computed: Computed;
     try {

@@ -80,3 +80,17 @@ test('nothing to reduce, and a combine that throws, are errors', async () => {
     { code: 'ERR_KERNEL', index: 3 },
   );
 });
+
+test('a slow combine runs on several threads at once', async () => {
+  // Each call waits until another is running beside it, or has been.
+  const combine = (a, b, { args }) => {
+    if (Atomics.add(args, 0, 1) > 0) Atomics.store(args, 1, 1);
+    Atomics.wait(args, 1, 0, 5000);
+    Atomics.notify(args, 1);
+    Atomics.sub(args, 0, 1);
+    return a + b;
+  };
+  const args = new Int32Array(new SharedArrayBuffer(8));
+  assert.equal(await (await store(upTo(6))).treeReduce(combine, { args }), 15);
+  assert.equal(args[1], 1);
+});
