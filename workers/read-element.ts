@@ -5,7 +5,7 @@ import { elementPath } from '../src/protocol/file-names.js';
 import { KiB } from '../src/protocol/limits.js';
 import type { FileRef, FileResults } from '../src/protocol/tasks.js';
 import { checksum } from './checksum.js';
-import { damaged, parseHeader, parsePrefix } from './element-header.js';
+import { damaged, type Header, parseHeader, parsePrefix } from './element-header.js';
 import { readFully, withFile } from './file-io.js';
 import { fileSystem } from './file-system.js';
 
@@ -13,11 +13,31 @@ import { fileSystem } from './file-system.js';
 const scratch = Buffer.from(new ArrayBuffer(32 * KiB));
 const START_BYTES = 4 * KiB;
 
+/** An open element file whose header has been verified. */
+export interface ElementReader {
+  header: Header;
+  size: number;
+  /** Fills the views, which are as long as that block of the body, and verifies them. */
+  readBlock(block: number, views: Uint8Array[]): void;
+}
+
 /**
  * Reads and verifies an element file. Each part lands in memory of its own, recycled where possible.
  * @param expectedSize The file's size according to the index, if that is at hand.
  */
 export function readElement(ref: FileRef, expectedSize = 0): FileResults['read'] {
+  return withElement(ref, expectedSize, ({ header: { types, lengths, encoded }, size, readBlock }) => {
+    const parts = allocateParts(lengths);
+    let block = 0;
+    for (const views of bodyRuns(parts, BLOCK_BYTES, (length) => new Uint8Array(length))) {
+      readBlock(block++, views);
+    }
+    return { packed: { types, parts, encoded }, size };
+  });
+}
+
+/** Runs `work` on an element file. The body of a small one has to be read before another file is opened. */
+export function withElement<T>(ref: FileRef, expectedSize: number, work: (reader: ElementReader) => T): T {
   return withFile(openElement(ref), (file) => {
     const isRead = readIfSmall(file, expectedSize);
     const size = isRead ? expectedSize : sizeOf(ref, file);
@@ -27,28 +47,27 @@ export function readElement(ref: FileRef, expectedSize = 0): FileResults['read']
 
     const start = scratch.subarray(0, size <= scratch.length ? size : START_BYTES);
     if (!isRead) fill([start], 0);
-    let position = parsePrefix(ref, start, size);
-    const header = position <= start.length ? start.subarray(0, position) : Buffer.allocUnsafe(position);
-    if (position > start.length) fill([header], 0);
-    const { types, lengths, encoded, checksums } = parseHeader(ref, header, size);
+    const bodyStart = parsePrefix(ref, start, size);
+    const bytes = bodyStart <= start.length ? start.subarray(0, bodyStart) : Buffer.allocUnsafe(bodyStart);
+    if (bodyStart > start.length) fill([bytes], 0);
+    const header = parseHeader(ref, bytes, size);
 
-    const parts = allocateParts(lengths);
-    let block = 0;
-    for (const views of bodyRuns(parts, BLOCK_BYTES, (length) => new Uint8Array(length))) {
-      if (start.length === size) {
-        for (const view of views) {
-          view.set(new Uint8Array(scratch.buffer, position, view.length));
-          position += view.length;
-        }
-      } else {
-        fill(views, position);
-        position += BLOCK_BYTES;
-      }
-      if (checksum(views) !== checksums[block]) throw damaged(ref, `block ${block} fails its checksum`);
-      block++;
-    }
-    return { packed: { types, parts, encoded }, size };
+    const readBlock = (block: number, views: Uint8Array[]): void => {
+      if (start.length === size) copyFromScratch(views, bodyStart);
+      else fill(views, bodyStart + block * BLOCK_BYTES);
+      if (checksum(views) !== header.checksums[block])
+        throw damaged(ref, `block ${block} fails its checksum`);
+    };
+    return work({ header, size, readBlock });
   });
+}
+
+function copyFromScratch(views: Uint8Array[], start: number): void {
+  let position = start;
+  for (const view of views) {
+    view.set(new Uint8Array(scratch.buffer, position, view.length));
+    position += view.length;
+  }
 }
 
 /** Asking for one byte too many confirms the size, and costs a third as much as `fstat`. */

@@ -5,8 +5,10 @@ import type { Operator } from '../../src/protocol/plan.js';
 import { lengthOf, sameShape } from '../../src/protocol/shape.js';
 import type { Lease } from './lease.js';
 
+/** What arithmetic gives. */
+export type Floats = Float32Array | Float64Array;
+
 type Numbers = number | NodeJS.TypedArray;
-type Floats = Float32Array | Float64Array;
 type Loop = (out: Floats, a: Numbers, b: Numbers) => void;
 
 const SCALAR: Record<Operator, (a: number, b: number) => number> = {
@@ -15,6 +17,9 @@ const SCALAR: Record<Operator, (a: number, b: number) => number> = {
   '*': (a, b) => a * b,
   '/': (a, b) => a / b,
 };
+
+/** The steps in one turn of a loop. More gain nothing. */
+const UNROLLED = 8;
 
 /** One loop per operator and pair of types: V8 specialises a function for the types that it has seen. */
 const loops = new Map<string, Loop>();
@@ -44,8 +49,13 @@ export function applyOperator(
   const out =
     arrays.find((array): array is Floats => array instanceof Type && lease.owns(array) && !overlaps(a, b)) ??
     new Type(lease.allocate(length * Type.BYTES_PER_ELEMENT));
-  loopFor(operator, a, b)(out, a, b);
+  runLoop(operator, out, a, b);
   return blocks.length === 0 ? out : blockLike(blocks[0], out, complex);
+}
+
+/** Adds one array to another of the same type and length. */
+export function addTo(sum: Floats, addend: Floats): void {
+  runLoop('+', sum, sum, addend);
 }
 
 /** A lone element as a sum: the same numbers, in the type that adding would give. */
@@ -56,26 +66,30 @@ export function asSum(value: unknown, index: number, lease: Lease): unknown {
   return isFloat ? value : applyOperator('*', value, 1, index, lease);
 }
 
-function loopFor(operator: Operator, a: Numbers, b: Numbers): Loop {
-  const key = `${typeName(a)} ${operator} ${typeName(b)}`;
+function runLoop(operator: Operator, out: Floats, a: Numbers, b: Numbers): void {
+  // V8 checks each array's bounds apart, so one name fewer is a quarter faster.
+  const target = out === a ? 'a' : 'out';
+  const key = `${target} = ${typeName(a)} ${operator} ${typeName(b)}`;
   let loop = loops.get(key);
   if (!loop) {
     const term = (name: string, numbers: Numbers, at: string): string => {
       if (typeof numbers === 'number') return name;
       return typeName(numbers).startsWith('Big') ? `Number(${name}[${at}])` : `${name}[${at}]`;
     };
-    const step = (at: string): string => `out[${at}] = ${term('a', a, at)} ${operator} ${term('b', b, at)};`;
+    const step = (at: string): string =>
+      `${target}[${at}] = ${term('a', a, at)} ${operator} ${term('b', b, at)};`;
+    const steps = Array.from({ length: UNROLLED }, (_, n) => step(`i + ${n}`));
     // V8 shares what it has learnt between functions with the same source, so the key is part of it. It does
     // not unroll such a loop itself.
     const body = `// ${key}
-      const n = out.length;
+      const n = ${target}.length;
       let i = 0;
-      for (; i < n - 3; i += 4) { ${['i', 'i + 1', 'i + 2', 'i + 3'].map(step).join(' ')} }
+      for (; i <= n - ${UNROLLED}; i += ${UNROLLED}) { ${steps.join(' ')} }
       for (; i < n; i++) ${step('i')}`;
     loop = new Function('out', 'a', 'b', body) as Loop;
     loops.set(key, loop);
   }
-  return loop;
+  loop(out, a, b);
 }
 
 function typeName(numbers: Numbers): string {

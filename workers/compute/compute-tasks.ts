@@ -14,6 +14,7 @@ import { HostLink } from './host-link.js';
 import { collectKernelGarbage, Lease } from './lease.js';
 import { DROPPED, Program } from './program.js';
 import { runKernels } from './stray-errors.js';
+import { streamSum } from './streamed-sum.js';
 
 /** A value, and the lease on its buffers. */
 interface Held {
@@ -97,11 +98,17 @@ class Run {
       this.#combine(left.value, right.value, right.index),
     );
     let returnedBytes = 0;
-    for (const [n, item] of items.entries()) {
+    for (let n = 0; n < items.length; n++) {
       if (this.#control[CONTROL.cancelled] || returnedBytes > RETURNED_BYTES) return;
-      const result = await this.#computeOne(item, fold);
+      const result = await this.#computeOne(items[n], fold);
       this.#computed.results.push(result);
       if (result && typeof result === 'object') returnedBytes += packedBytes(result);
+      const leaf = fold.stack.at(-1)?.value;
+      for (const size of leaf ? streamSum(this.#program.plan, items, n, leaf.value, leaf.lease) : []) {
+        this.#countRead(size);
+        this.#computed.results.push(null);
+        n++;
+      }
       await fold.advanceTo(items[n + 1]?.index);
       collectKernelGarbage();
     }
@@ -157,10 +164,14 @@ class Run {
     this.#control[CONTROL.index] = index;
     const read: Scope['read'] = (store, slot) => {
       const result = readElement({ store, slot });
-      this.#computed.reads++;
-      this.#computed.bytesRead += result.size;
+      this.#countRead(result.size);
       return result;
     };
     return { index, lease, host: this.#host, read };
+  }
+
+  #countRead(size: number): void {
+    this.#computed.reads++;
+    this.#computed.bytesRead += size;
   }
 }

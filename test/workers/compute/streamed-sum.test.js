@@ -1,0 +1,79 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { test } from 'node:test';
+import { WorkerPool } from 'serialized-element-arrays';
+import { sharedPool, upTo } from '../../support/shared-pool.js';
+
+const { pool, store } = sharedPool({ threads: 2 });
+
+/** More than one block of either type, and no whole number of them. */
+const LENGTH = 140_001;
+
+/** Numbers of such different sizes that any other order of adding changes the sum. */
+function numbers(Type, seed) {
+  const data = new Type(LENGTH);
+  for (let n = 0; n < LENGTH; n += 100) data[n] = Math.sin(seed + n) * 10 ** ((seed + n) % 9);
+  return data;
+}
+
+/** A stage makes the workers read whole elements, and add those. */
+const sumOfWholes = (array) =>
+  array
+    .lazy()
+    .filter(() => true)
+    .sum();
+
+test('a sum of large elements has the same bits as one of whole values, and reads each once', async (t) => {
+  const single = new WorkerPool({ threads: 1 });
+  t.after(() => single.close());
+  for (const Type of [Float64Array, Float32Array]) {
+    const array = await store(upTo(37).map((seed) => numbers(Type, seed)));
+    for (const holes of [[], [0, 5, 6, 7, 16, 31]]) {
+      for (const index of holes) await array.delete(index);
+      for (const view of [array, array.select([{ start: 1, step: 2 }])]) {
+        const expected = await sumOfWholes(view);
+        const { reads } = pool.stats;
+        assert.deepEqual(await view.sum(), expected);
+        assert.equal(pool.stats.reads - reads, view.assignedCount);
+        assert.deepEqual(await view.sum({ pool: single }), expected);
+      }
+    }
+  }
+});
+
+test('blocks keep the fields of the first, and unlike elements are added or refused as ever', async () => {
+  const block = (n, fields) => ({ data: numbers(Float64Array, n), shape: [1, LENGTH], label: n, ...fields });
+  const withSecond = (second, first = block(0)) => store([first, second, ...upTo(6).map((n) => block(n))]);
+  const pairs = [
+    [block(1)],
+    [block(1, { dtype: 'float64' }), block(0, { dtype: 'other' })],
+    [block(1, { data: numbers(Float32Array, 1) })],
+    [block(1, { data: new BigInt64Array(LENGTH).fill(3n) })],
+    [block(1, { mask: Uint8Array.of(1) })],
+    [block(1, { note: 'x'.repeat(600_000) })],
+    [numbers(Float64Array, 1)],
+    [block(1), numbers(Float64Array, 0)],
+    [7],
+  ];
+  for (const pair of pairs) {
+    const array = await withSecond(...pair);
+    assert.deepEqual(await array.sum(), await sumOfWholes(array));
+  }
+  await assert.rejects((await withSecond(block(1, { shape: [LENGTH, 1] }))).sum(), { code: 'ERR_SHAPE' });
+  await assert.rejects((await withSecond(block(1, { dtype: 'timedelta64[s]' }))).sum(), {
+    code: 'ERR_UNSUPPORTED_VALUE',
+  });
+});
+
+test('a damaged addend is named, and no file stays open', {
+  skip: process.platform !== 'linux',
+}, async () => {
+  const array = await store(upTo(8).map((seed) => numbers(Float64Array, seed)));
+  await array.sum();
+  const open = readdirSync('/proc/self/fd').length;
+  const bytes = readFileSync(array.filename(2));
+  bytes[700_000] ^= 1;
+  writeFileSync(array.filename(2), bytes);
+  await assert.rejects(array.sum(), { code: 'ERR_CORRUPT', index: 2 });
+  assert.equal(readdirSync('/proc/self/fd').length, open);
+});

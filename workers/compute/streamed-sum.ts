@@ -1,0 +1,111 @@
+import { types } from 'node:util';
+import { isBlock } from '../../src/protocol/block.js';
+import { BLOCK_BYTES, bodyLength } from '../../src/protocol/body-layout.js';
+import { unpack } from '../../src/protocol/packed.js';
+import { partType } from '../../src/protocol/part-types.js';
+import type { Plan } from '../../src/protocol/plan.js';
+import { meetingHeight, type Tree } from '../../src/protocol/reduction-tree.js';
+import { sameShape } from '../../src/protocol/shape.js';
+import type { Item } from '../../src/protocol/tasks.js';
+import { type ElementReader, withElement } from '../read-element.js';
+import { addTo, type Floats } from './arithmetic.js';
+import type { Lease } from './lease.js';
+
+/** The indices in one stream, and so the most open files. An aligned run of this length is a subtree. */
+const RUN_LENGTH = 16;
+
+/** One block of memory for each level of such a subtree. */
+const scratch: ArrayBuffer[] = [];
+
+/** An open file, and its leaf in the tree. */
+interface Addend {
+  index: number;
+  reader: ElementReader;
+}
+
+/**
+ * Adds the elements that follow `items[position]` to its value, straight from their files and a block at a
+ * time. They then take no memory and never leave the CPU's cache, and the tree, so every bit, is the same.
+ *
+ * @returns The size of each file added. There are none unless the plan only sums large, like elements.
+ */
+export function streamSum(
+  plan: Plan,
+  items: Item[],
+  position: number,
+  value: unknown,
+  lease: Lease,
+): number[] {
+  const [{ store, codec } = {}] = plan.sources;
+  if (plan.combine !== 'sum' || plan.stages.length > 0 || plan.zipped || !store || codec) return [];
+  const total = floatsOf(value);
+  if (!total || total.byteLength <= BLOCK_BYTES || !lease.owns(total)) return [];
+  const runOf = (item: Item | undefined): number => Math.floor((item?.index ?? -1) / RUN_LENGTH);
+  const first = items[position];
+  if (runOf(items[position - 1]) === runOf(first)) return [];
+  const rest = items
+    .slice(position + 1, position + RUN_LENGTH)
+    .filter((item) => runOf(item) === runOf(first));
+
+  const openFrom = (addends: Addend[]): number[] => {
+    const item = rest[addends.length];
+    if (item) {
+      return withElement({ store, slot: item.operands[0] as number }, 0, (reader) =>
+        isLike(reader, value, total) ? openFrom([...addends, { index: item.index, reader }]) : [],
+      );
+    }
+    for (let block = 0; block * BLOCK_BYTES < total.byteLength; block++) {
+      addBlock(plan.tree, first.index, total, addends, block);
+    }
+    return addends.map(({ reader }) => reader.size);
+  };
+  return openFrom([]);
+}
+
+/** The numbers of a value that adding would leave as it is in all else. */
+function floatsOf(value: unknown): Floats | undefined {
+  const data = isBlock(value) ? value.data : value;
+  if (!types.isFloat32Array(data) && !types.isFloat64Array(data)) return undefined;
+  const isOther = isBlock(value) && 'dtype' in value && value.dtype !== `float${8 * data.BYTES_PER_ELEMENT}`;
+  return isOther ? undefined : data;
+}
+
+/** Whether a file holds a value of the same kind, type and shape. */
+function isLike(reader: ElementReader, value: unknown, total: Floats): boolean {
+  const { types: ids, lengths, encoded } = reader.header;
+  if (encoded || ids[0] !== partType(total)?.id || lengths[0] !== total.byteLength) return false;
+  if (!isBlock(value)) return ids.length === 1;
+  if (ids.length !== 2) return false;
+  const last = readBlock(reader, reader.header.checksums.length - 1, 0);
+  if (last.length < lengths[1]) return false;
+  const other = unpack({ types: ids, parts: [new Uint8Array(), last.subarray(-lengths[1])], encoded });
+  return isBlock(other) && floatsOf(other) !== undefined && sameShape(other.shape, value.shape);
+}
+
+function addBlock(tree: Tree, firstIndex: number, total: Floats, addends: Addend[], block: number): void {
+  const Type = types.isFloat32Array(total) ? Float32Array : Float64Array;
+  const perBlock = BLOCK_BYTES / Type.BYTES_PER_ELEMENT;
+  const start = total.subarray(block * perBlock, (block + 1) * perBlock);
+  let next = 0;
+  /** Adds to a leaf each subtree on its right that meets it below a height. */
+  const absorb = (sum: Floats, index: number, height: number, level: number): Floats => {
+    while (next < addends.length) {
+      const addend = addends[next];
+      const meeting = meetingHeight(tree, index, addend.index);
+      if (meeting >= height) break;
+      next++;
+      const leaf = new Type(readBlock(addend.reader, block, level).buffer, 0, start.length);
+      addTo(sum, absorb(leaf, addend.index, meeting, level + 1));
+    }
+    return sum;
+  };
+  absorb(start, firstIndex, Infinity, 0);
+}
+
+function readBlock(reader: ElementReader, block: number, level: number): Uint8Array<ArrayBuffer> {
+  scratch[level] ??= new ArrayBuffer(BLOCK_BYTES);
+  const length = Math.min(BLOCK_BYTES, bodyLength(reader.header.lengths) - block * BLOCK_BYTES);
+  const bytes = new Uint8Array(scratch[level], 0, length);
+  reader.readBlock(block, [bytes]);
+  return bytes;
+}
