@@ -99,7 +99,11 @@ export function mainThreadStore(backend, settings) {
       let sum;
       await scan((value) => {
         if (sum) accumulate(sum, value);
-        else sum = backend.peek ? value.slice() : value;
+        else if (!backend.peek) sum = value;
+        else {
+          [sum] = reusedOutputs(bytes);
+          sum.set(value);
+        }
       });
       return sum;
     },

@@ -43,7 +43,7 @@ export function asStore(array, settings) {
       derived.push(asStore(await array.map(kernelNamed('affine')), settings));
       return derived.at(-1);
     },
-    sum: () => array.treeReduce(kernelNamed('accumulate')),
+    sum: () => array.sum(),
     close: () => Promise.all([array, ...derived].map((store) => store.close())),
   };
 }

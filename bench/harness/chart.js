@@ -6,8 +6,8 @@ const COLUMNS = 3;
 const MARGIN = 20;
 const HEADER_HEIGHT = 78;
 const PANEL_WIDTH = 300;
-const LABEL_WIDTH = 84;
-const BAR_WIDTH = 156;
+const LABEL_WIDTH = 96;
+const BAR_WIDTH = 148;
 const LINE_HEIGHT = 19;
 const COLORS = { ours: '#1f6feb', limit: '#d8dee4', peer: '#98a3af' };
 

@@ -43,7 +43,7 @@ export default [
   },
   {
     name: 'batch load 8 MiB',
-    settings: { ...large, passes: 8, release: true },
+    settings: { ...large, passes: 32, release: true },
     entrants: ['ours', 'limit'],
     targets: [{ against: ['limit'], min: 0.85 }],
     charted: true,

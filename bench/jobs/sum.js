@@ -3,24 +3,41 @@ import { checkSum, MiB } from '../workload/elements.js';
 import { openFilled } from '../workload/stores.js';
 
 /**
- * Adds the elements to each other. `ours` gives `treeReduce` the peers' loop; `ours:built-in` calls `sum()`.
- * @param {import('./index.js').Trial & { builtIn?: boolean }} trial
+ * Adds the elements to each other. `ours` calls `sum()`, and `ours:treeReduce` runs the peers' own loop.
+ * @param {import('./index.js').Trial & { withKernel?: boolean }} trial
  */
 async function prepare(trial) {
   const store = await openFilled(trial);
-  return { run: () => (trial.builtIn ? store.array : store).sum(), check: (sum) => checkSum(sum, trial) };
+  const { kernelNamed } = await trial.load();
+  let sum;
+  trial.defer({ close: () => store.release(sum) });
+  return {
+    async run() {
+      for (let pass = 0; pass < trial.passes; pass++) {
+        store.release(sum);
+        sum = await (trial.withKernel ? store.array.treeReduce(kernelNamed('accumulate')) : store.sum());
+      }
+    },
+    check: () => checkSum(sum, trial),
+  };
 }
+
+const sizes = [8, 64].map((size) => ({ size, bytes: size * MiB, count: 512 / size }));
 
 /** @type {import('./index.js').Row[]} */
 export default [
-  { name: 'sum 8 MiB', settings: { bytes: 8 * MiB, count: 64 } },
-  { name: 'sum 64 MiB', settings: { bytes: 64 * MiB, count: 8 } },
-].map((row) => ({
-  ...row,
-  unit: 'MiB/s',
-  entrants: ['ours', 'ours:built-in', ...javascriptPeers],
-  variants: { 'ours:built-in': { builtIn: true } },
-  targets: [{ against: javascriptPeers, min: 1.5 }],
-  charted: true,
-  prepare,
-}));
+  ...sizes.map(({ size, bytes, count }) => ({
+    name: `sum ${size} MiB`,
+    settings: { bytes, count, warmUpCount: count },
+    entrants: ['ours', 'ours:treeReduce', ...javascriptPeers],
+    variants: { 'ours:treeReduce': { withKernel: true } },
+    targets: [{ against: javascriptPeers, min: 1.5 }],
+    charted: true,
+  })),
+  // A memory map is slowest the first time that it is read.
+  ...sizes.map(({ size, bytes, count }) => ({
+    name: `sum ${size} MiB eight times over`,
+    settings: { bytes, count, passes: 8 },
+    entrants: ['ours', 'lmdb'],
+  })),
+].map((row) => ({ unit: 'MiB/s', prepare, ...row }));
