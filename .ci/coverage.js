@@ -1,8 +1,13 @@
 // Runs the tests under c8, which sees worker threads and child processes too. Arguments are test paths.
+// Without any, the cluster tests run too, and need redis-server.
 import { spawnSync } from 'node:child_process';
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 
 const node = (...args) => spawnSync(process.execPath, args, { stdio: 'inherit' }).status ?? 1;
+
+const checks = readdirSync('test/bullmq').filter((name) => name.endsWith('.check.js'));
+const paths =
+  process.argv.length > 2 ? process.argv.slice(2) : ['test', ...checks.map((name) => `test/bullmq/${name}`)];
 
 // The report needs source maps and the package must not have them, so the next build starts afresh.
 for (const record of ['dist/.built', 'dist/.tsbuildinfo']) rmSync(record, { force: true });
@@ -12,5 +17,5 @@ process.exitCode =
     'node_modules/c8/bin/c8.js',
     ...['--all', '--src=dist', '--include=dist/**/*.js', '--merge-async'],
     ...['--reporter=text', '--reporter=html', '--reports-dir=.output/coverage'],
-    ...[process.execPath, '.ci/test.js', ...process.argv.slice(2)],
+    ...[process.execPath, '.ci/test.js', ...paths],
   );

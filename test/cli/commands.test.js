@@ -37,6 +37,14 @@ describe('the commands', { concurrency: 2 }, () => {
     assert.deepEqual(readdirSync(cwd).sort(), ['data', 'in.npy', 'out.npy']);
   });
 
+  test('a dictionary is described, but not exported', async (t) => {
+    const cwd = scratchFolder(t);
+    await (await diskDict({ a: 1, b: 2 }, { path: cwd, name: 'data' })).close();
+    assert.match(await outputOf(cwd, 'info data'), /layout +shallow\nkeys +2\n/);
+    await assertFails(cwd, 'export data out.npy', 1, /holds a dictionary/);
+    assert.deepEqual(readdirSync(cwd), ['data']);
+  });
+
   test('a store is replaced only with --force, when no one writes to it, and by a complete one', async (t) => {
     const cwd = scratchFolder(t);
     writeFileSync(join(cwd, 'in.npy'), FILE);

@@ -230,6 +230,8 @@ test('wrong arguments are refused by name', async (t) => {
   await assert.rejects(importNpy([file], { rowsPerElement: 1 }), { code, message: /list of files/ });
   await assert.rejects(importNpy(Buffer.from('x')), { code, message: /a path or a file URL/ });
   await assert.rejects(importNpy(folder), { code, message: /is a folder/ });
+  if (process.platform !== 'win32')
+    await assert.rejects(importNpy('/dev/null'), { code, message: /not a regular file/ });
   await assert.rejects(importNpy([file, join(folder, 'absent.npy')]), {
     code: 'ENOENT',
     message: /absent\.npy/,

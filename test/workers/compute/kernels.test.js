@@ -125,10 +125,10 @@ const TYPESCRIPT = {
 };
 
 async function runTypeScript(t, flags) {
-  const { stdout } = await promisify(execFile)(process.execPath, [
-    ...flags,
-    project(t, TYPESCRIPT)('main.ts'),
-  ]);
+  // tsx rewrites the library's files too, which would garble a coverage report.
+  const env = { ...process.env, NODE_V8_COVERAGE: '' };
+  const main = project(t, TYPESCRIPT)('main.ts');
+  const { stdout } = await promisify(execFile)(process.execPath, [...flags, main], { env });
   assert.equal(stdout, '3,5\n');
 }
 
