@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
+import { Matrix } from 'ml-matrix';
 import { ElementArray, SerializedElementArray, SerializedElementDict } from 'serialized-element-arrays';
 import { scratchFolder } from '../support/scratch.js';
 import { sharedPool, upTo } from '../support/shared-pool.js';
@@ -64,4 +65,18 @@ test("a subclass's values that no file could hold still go through the cache", a
   assert.equal((await array.getCached(1)).call(), 1);
   assert.equal(await array.getCached(1), await array.getCached(1));
   assert.equal(reads, 1);
+});
+
+test('arithmetic refuses a block whose shape and data disagree', async () => {
+  const array = await store([{ shape: [2, 2], data: Float64Array.of(1, 2, 3) }]);
+  await assert.rejects(array.add(1), { code: 'ERR_SHAPE', index: 0 });
+});
+
+test("an encoded element can't be read without its codec", async () => {
+  const codec = new URL('../support/matrix-codec.js', import.meta.url);
+  const copy = await (await store([Matrix.eye(2)], { codec })).map((matrix) => matrix, { cleanup: false });
+  await copy.close();
+  const opened = await SerializedElementArray.open(copy.pathname);
+  await assert.rejects(opened.get(0), invalid(/same codec/));
+  await opened.close();
 });

@@ -131,3 +131,19 @@ test('a module may return the same scratch buffer every time', async () => {
   assert.deepEqual(await pipeline.treeReduce((a, b) => a.fill(a[0] + b[0])), Float64Array.of(780));
   assert.deepEqual(await pipeline.sum(), Float64Array.of(780));
 });
+
+test('a kernel may read more inputs than it is lent, and those it keeps stay whole', async () => {
+  const big = await store([new Uint8Array(8 * 2 ** 20).fill(3)]);
+  const total = await (await store([0])).map(
+    async (_, __, { inputs }) => {
+      const kept = [];
+      for (let n = 0; n < 12; n++) {
+        const value = await inputs.big.get(0);
+        if (n % 3 === 2) kept.push(value);
+      }
+      return { ends: kept.map((value) => value.at(-1)), last: kept.at(-1) };
+    },
+    { inputs: { big } },
+  );
+  assert.deepEqual(await total.get(0), { ends: [3, 3, 3, 3], last: await big.get(0) });
+});
