@@ -5,6 +5,9 @@ import type { FileRef } from '../src/protocol/tasks.js';
 import { syncFolder } from './file-io.js';
 import { fileSystem } from './file-system.js';
 
+/** A subfolder that is no link. It is remembered for one batch of writes, where each check costs a tenth. */
+let justChecked: string | undefined;
+
 /** Opens the file in which a slot's next value is put together. */
 export function openWorkFile(ref: FileRef, create: boolean): number {
   const path = pathOf(ref, 'tmp');
@@ -83,9 +86,15 @@ export function linkedFolder(path: string): Error {
 
 /** The flags that a file is opened with refuse a link only in the last place of its path. */
 function assertNoLinks(ref: FileRef): void {
+  const deepest = slotFolder(ref.store.folder, ref.slot);
+  if (deepest === ref.store.folder || deepest === justChecked) return;
   for (const folder of foldersTo(ref).slice(1)) {
     if (fileSystem.probe(folder)?.isSymbolicLink()) throw linkedFolder(folder);
   }
+  justChecked = deepest;
+  queueMicrotask(() => {
+    justChecked = undefined;
+  });
 }
 
 /** The sync comes after the rename and may fail, so a second link to the old file allows a way back. */
