@@ -30,7 +30,7 @@ async function prepareMap(trial) {
   }
   const [{ prepare }] = computeBound;
   // The workers are new processes, so the warm-up is done here, and alike for the local pool.
-  await (await prepare({ ...trial, open, count: Math.ceil(trial.count / 4) })).run();
+  await (await prepare({ ...trial, open, count: Math.ceil(trial.count / 16) })).run();
   return prepare({ ...trial, open });
 }
 
@@ -84,7 +84,8 @@ export default [
   {
     name: 'cluster map 1 MiB',
     unit: 'MiB/s',
-    settings: { bytes: MiB, count: 64, warmUpCount: 0, threads: 2 },
+    // Several seconds of work, as a call takes about 0.15 s to connect and to reach its pace.
+    settings: { bytes: MiB, count: 256, warmUpCount: 0, threads: 2 },
     entrants: ['ours:2-workers', 'ours:1-worker', 'ours:local'],
     variants: {
       'ours:2-workers': { workers: 2 },
