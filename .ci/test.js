@@ -15,10 +15,14 @@ const files = roots.flatMap((root) =>
 
 // The tests get a temporary folder of their own, so a store that one of them leaks is seen.
 const scratch = mkdtempSync(join(tmpdir(), 'tests-'));
+// No test uses TLS, and reading these certificates doubles the start-up of each of the tests' many processes.
+const { NODE_EXTRA_CA_CERTS: _, ...env } = process.env;
+// More files than cores, since most spend part of their time waiting for a process or a timer.
+const concurrency = availableParallelism() + 3;
 const { status } = spawnSync(
   process.execPath,
-  ['--test', '--test-reporter=spec', `--test-concurrency=${availableParallelism()}`, ...files],
-  { stdio: 'inherit', env: { ...process.env, TMPDIR: scratch, TEMP: scratch, TSX_DISABLE_CACHE: '1' } },
+  ['--test', '--test-reporter=spec', `--test-concurrency=${concurrency}`, ...files],
+  { stdio: 'inherit', env: { ...env, TMPDIR: scratch, TEMP: scratch, TSX_DISABLE_CACHE: '1' } },
 );
 const leaked = readdirSync(scratch).filter((name) => !/^(tsx-|node-compile-cache)/.test(name));
 rmSync(scratch, { recursive: true, force: true });
