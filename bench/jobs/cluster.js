@@ -84,7 +84,7 @@ export default [
   {
     name: 'cluster map 1 MiB',
     unit: 'MiB/s',
-    // Several seconds of work, as a call takes about 0.15 s to connect and to reach its pace.
+    // Several seconds of work, as a call takes about 0.2 s to connect and to reach its pace.
     settings: { bytes: MiB, count: 256, warmUpCount: 0, threads: 2 },
     entrants: ['ours:2-workers', 'ours:1-worker', 'ours:local'],
     variants: {
