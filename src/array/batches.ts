@@ -7,8 +7,8 @@ import { untilAborted } from '../pool/until-aborted.js';
 import { failure, invalid, show, unassigned } from '../protocol/errors.js';
 import { checkLimit } from '../protocol/limits.js';
 import { type Index, linearIndex, type Shape } from '../protocol/shape.js';
+import { checkOptions } from '../store/check-options.js';
 import { type Elements, engineFor } from '../store/elements.js';
-import { checkOptions } from '../store/options.js';
 import { isElementArray } from './internals.js';
 import type { SetOptions } from './options.js';
 

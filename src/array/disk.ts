@@ -4,7 +4,7 @@ import { engineOf } from '../pool/worker-pool.js';
 import { collectGarbage } from '../protocol/collect-garbage.js';
 import { invalid } from '../protocol/errors.js';
 import { checkLimit } from '../protocol/limits.js';
-import { checkOptions } from '../store/options.js';
+import { checkOptions } from '../store/check-options.js';
 import { type Entry, writeMany, writeStream } from './batches.js';
 import { computeArray, createArray } from './create-array.js';
 import type { ElementArray } from './element-array.js';

@@ -2,8 +2,8 @@ import { types } from 'node:util';
 import { callOf, type KernelCall } from '../compute/recipe.js';
 import { invalid } from '../protocol/errors.js';
 import type { Shape } from '../protocol/shape.js';
+import { checkOptions } from '../store/check-options.js';
 import type { Elements } from '../store/elements.js';
-import { checkOptions } from '../store/options.js';
 import type { AnyArray, KernelOptions } from './options.js';
 
 /** The member through which an array gives its elements. A symbol can't clash with a subclass's fields. */

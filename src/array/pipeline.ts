@@ -3,7 +3,7 @@ import { type KernelCall, type Recipe, withStage } from '../compute/recipe.js';
 import { collectResults, reduceResults, streamResults } from '../compute/results.js';
 import { failure, show } from '../protocol/errors.js';
 import { type Shape, sameShape } from '../protocol/shape.js';
-import { checkOptions } from '../store/options.js';
+import { checkOptions } from '../store/check-options.js';
 import { computeArray } from './create-array.js';
 import { elementsOf, kernelCall, WRAPPING } from './internals.js';
 import { withArithmetic } from './operand.js';
@@ -13,6 +13,7 @@ import type {
   ElementOf,
   Inputs,
   Kernel,
+  KernelContext,
   KernelOptions,
   Operand,
   OutputOptions,
@@ -48,11 +49,17 @@ export class Pipeline<T> implements AsyncIterable<T> {
     return this.#next(withStage(this.#recipe, 'map', stageCall(kernel, options)));
   }
 
+  /** Adds a stage that keeps the elements which pass a type guard, and narrows their type. */
+  filter<U extends T, Args = undefined, I extends Inputs = Inputs>(
+    guard: (value: T, index: number, context: KernelContext<Args, I>) => value is U,
+    options?: KernelOptions<Args, I>,
+  ): Pipeline<U>;
   /** Adds a stage that keeps the elements for which the kernel's result is truthy. They keep their indices. */
   filter<Args = undefined, I extends Inputs = Inputs>(
     kernel: Kernel<T, unknown, Args, I>,
-    options: KernelOptions<Args, I> = {},
-  ): Pipeline<T> {
+    options?: KernelOptions<Args, I>,
+  ): Pipeline<T>;
+  filter(kernel: unknown, options: KernelOptions<unknown, unknown> = {}): Pipeline<T> {
     return this.#next(withStage(this.#recipe, 'filter', stageCall(kernel, options)));
   }
 

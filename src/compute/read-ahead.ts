@@ -3,8 +3,8 @@ import { untilAborted } from '../pool/until-aborted.js';
 import { codeOf } from '../protocol/errors.js';
 import { LIMITS, MiB } from '../protocol/limits.js';
 import { release } from '../protocol/release.js';
+import { checkOptions } from '../store/check-options.js';
 import { allIndices, bytesOf, engineFor, type Source } from '../store/elements.js';
-import { checkOptions } from '../store/options.js';
 import { Meter, type ProgressOptions } from './progress.js';
 
 /** Small elements are read far ahead, so that they travel in batches. Large ones get one read per thread. */

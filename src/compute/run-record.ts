@@ -30,7 +30,7 @@ export async function recordRun({ store, map }: Location, recipe: Recipe, resume
     if (resume && store.index.count() > 0) {
       warn(
         'RESUME_MISMATCH',
-        `Resuming ${printable(store.ref.folder)} with a different ${changed.join(' and ')} from the earlier run's. Its elements are kept, so the results will be mixed. To compute them all, start again without resuming.`,
+        `Resuming ${printable(store.ref.folder)} after a change to the ${changed.join(' and the ')} that computed it. Its elements are kept, so the results will be mixed. To compute them all, start again without resuming.`,
       );
     }
   }

@@ -1,7 +1,7 @@
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { readInOrder } from '../compute/read-ahead.js';
 import { Lifetime } from '../pool/lifetime.js';
-import { checkOptions } from '../store/options.js';
+import { checkOptions } from '../store/check-options.js';
 import { KeyList } from './key-list.js';
 import type { Key } from './key-tree.js';
 import type { Found, KeyedStore } from './keyed-store.js';

@@ -12,7 +12,7 @@ import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
 import { formatNpyHeader } from '../protocol/npy-header.js';
 import { type ExportArgs, joinedShape, type Piece, type Placement } from '../protocol/npy-tasks.js';
 import { sameShape } from '../protocol/shape.js';
-import { checkOptions } from '../store/options.js';
+import { checkOptions } from '../store/check-options.js';
 import { writeFully } from '../store/small-files.js';
 import { filePath } from './file-path.js';
 import { Stretch } from './stretch.js';

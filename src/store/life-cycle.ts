@@ -8,6 +8,7 @@ import { type CodecRef, loadCodec } from '../protocol/codec.js';
 import { failure, printable } from '../protocol/errors.js';
 import { moduleUrl } from '../protocol/load-module.js';
 import type { StoreRef } from '../protocol/plan.js';
+import { checkOptions } from './check-options.js';
 import { Folder } from './folder.js';
 import { IndexLog } from './index-log.js';
 import {
@@ -18,7 +19,7 @@ import {
   syncManifest,
   writeManifest,
 } from './manifest.js';
-import { absolutePath, checkName, checkOptions, type OpenOptions, type StoreOptions } from './options.js';
+import { absolutePath, checkName, type OpenOptions, type StoreOptions } from './options.js';
 import { newToken, syncFolder } from './small-files.js';
 import { Store } from './store.js';
 

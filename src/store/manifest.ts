@@ -79,10 +79,8 @@ export async function readManifest(folder: string): Promise<Manifest> {
   const path = join(folder, FILE);
   // An editor may have indented it.
   const bytes = await readSmallFile(path, 16 * LIMITS.attributeBytes.most);
-  if (!bytes) {
-    const message = `${printable(folder)} is not a store: there is no ${FILE} there. Give the store's own folder. A store is kept only if it was made with a name, or with cleanup: false.`;
-    throw failure('ENOENT', message, { path });
-  }
+  if (!bytes)
+    throw failure('ENOENT', `${printable(folder)} is not a store: ${await whyNoStore(folder)}`, { path });
   let fields: Record<string, unknown>;
   let isIntact: boolean;
   try {
@@ -104,6 +102,15 @@ export async function readManifest(folder: string): Promise<Manifest> {
     if (version === FORMAT_VERSION) return checkManifest(manifest as Manifest);
   } catch {}
   throw damagedFile(path, 'a field is missing or has a wrong value');
+}
+
+async function whyNoStore(folder: string): Promise<string> {
+  const stats = await fileSystem.probe(folder).catch(() => undefined);
+  if (stats?.isFile()) return 'it is a file, and a store is a folder. Import a .npy file first.';
+  const advice = stats
+    ? `there is no ${FILE} there. Give the store's own folder`
+    : 'nothing is there. Check the path';
+  return `${advice}. A store is kept only if it was made with a name, or with cleanup: false.`;
 }
 
 function checkManifest(manifest: Manifest): Manifest {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
@@ -67,6 +67,16 @@ describe('map', { concurrency: 2 }, () => {
     );
     assert.deepEqual(await valuesIn(cwd, 'out'), [-1, -2, -3, -4, -5, -6]);
     assert.deepEqual(readdirSync(cwd).sort(), ['go', 'in', 'k.mjs', 'out']);
+  });
+
+  test('--resume computes an element whose file is lost, and counts it', async (t) => {
+    const cwd = await prepare(t);
+    const line = 'map in k.mjs out --args {"by":2} --resume --json';
+    await outputOf(cwd, line);
+    rmSync(join(cwd, 'out', '4.bin'));
+    const { computed, kept } = await outputOf(cwd, line);
+    assert.deepEqual([computed, kept], [1, 5]);
+    assert.equal((await valuesIn(cwd, 'out'))[4], '4:10');
   });
 
   test('a map that computes nothing leaves no store', async (t) => {

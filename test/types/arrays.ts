@@ -68,6 +68,7 @@ exactly<number[]>()(
     .filter((n) => n > 0)
     .toArray(),
 );
+exactly<Pipeline<number>>()((await disk([1, null])).lazy().filter((x): x is number => x !== null));
 exactly<SerializedElementArray<number>>()(await numbers.add([1, 2]));
 exactly<Float64Array>()(await (await disk([new Int8Array(1)])).sum());
 exactly<Float64Array>()((await (await disk<Block<Int8Array>>([])).sum()).data);

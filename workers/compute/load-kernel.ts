@@ -1,3 +1,5 @@
+import { fileURLToPath } from 'node:url';
+import { types } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { codeOf, failure, messageOf, printable, show } from '../../src/protocol/errors.js';
 import { loadModule } from '../../src/protocol/load-module.js';
@@ -45,8 +47,20 @@ export function kernelFailure(code: Code, index: number, cause: unknown): Error 
     // Its stack can't name the user's file.
     const text = code.source.replace(/\s+/g, ' ');
     message += ` (in ${printable(text.length > QUOTED_LENGTH ? `${text.slice(0, QUOTED_LENGTH)}…` : text)})`;
+  } else {
+    message += placeIn(code.url, cause);
   }
   return failure('ERR_KERNEL', message, { index, cause });
+}
+
+/** The innermost line of a module in an error's stack, for a caller who sees only the message. */
+function placeIn(url: string, error: unknown): string {
+  if (!url.startsWith('file:') || !types.isNativeError(error)) return '';
+  // An ES module's frames hold its URL, and a CommonJS module's its path.
+  const path = fileURLToPath(url);
+  const frames = String(error.stack).replaceAll(url, () => path);
+  const line = /^\d+/.exec(frames.split(`${path}:`)[1] ?? '');
+  return line ? ` (at ${printable(path)}:${line[0]})` : '';
 }
 
 function compile(source: string): UserFunction {

@@ -10,7 +10,7 @@ import { counted, print, printJson } from '../output.js';
 
 /** `import <files...> <store>` */
 export const importCommand: Command = {
-  summary: 'Copy .npy files into a new store',
+  summary: 'Store .npy files as { dtype, shape, data } blocks',
   operands: ['<files...>', '<store>'],
   options: {
     'rows-per-element': {

@@ -2,6 +2,7 @@ import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { SerializedElementArray } from '../../array/serialized-element-array.js';
 import { kernel } from '../../compute/kernel.js';
+import type { Progress } from '../../compute/progress.js';
 import type { SerializedElementDict } from '../../dict/serialized-element-dict.js';
 import { messageOf } from '../../protocol/errors.js';
 import { moduleUrl } from '../../protocol/load-module.js';
@@ -97,20 +98,25 @@ async function mapInto(
     await createStore(contents, { pool: work.pool, ...storeAt(path) }, origin, (store) => store.close());
   }
   const into = await openAnyStore(path, { pool: work.pool, codec });
-  const kept = assignedIn(into);
+  const assignedBefore = assignedIn(into);
+  // Counted as they are made, since an element whose file is lost is assigned, and is computed again.
+  let computed = 0;
+  const onProgress = ({ done }: Progress): void => {
+    computed = done;
+  };
   try {
     const [had, needed] = [into, source].map(kindOf);
     if (had !== needed) throw new Error(`${path} is ${had}, so it can't be resumed as a map of ${needed}.`);
     const run = kernel(resolve(call.operands[1]), call.text('export'));
-    const options = { ...work, args, resume: true };
+    const options = { ...work, args, resume: true, onProgress };
     if (isArray) await source.map(run, { ...options, into: into as SerializedElementArray });
     else await source.mapValues(run, { ...options, into: into as SerializedElementDict });
-    return { computed: assignedIn(into) - kept, kept };
+    return { computed, kept: assignedIn(into) - computed };
   } catch (error) {
     const done = assignedIn(into);
     const advice = `${done} of ${assignedIn(source)} are done: run it again with --resume to finish.`;
     if (error instanceof Interrupted) throw new Interrupted(error.signal, `Interrupted. ${advice}`);
-    if (done > kept) throw new Error(`${messageOf(error).replace(/\.?$/, '.')} ${advice}`);
+    if (done > assignedBefore) throw new Error(`${messageOf(error).replace(/\.?$/, '.')} ${advice}`);
     if (occupant === 'store') throw error;
     // With nothing in it, the store would only stand in the way of a corrected call.
     await into.close();

@@ -56,6 +56,20 @@ test('a module kernel may be ES or CommonJS, by URL or by path, and may import',
   assert.equal(await resultOf(kernel(file('c.cjs'), 'negate')), -3);
 });
 
+test('the message of a module kernel that throws has its file and line', async (t) => {
+  const file = project(t, {
+    'é $&.mjs': '\nexport default (x) => x.map(Math.abs);',
+    'b.cjs': '\n\nmodule.exports = (x) => JSON.parse("{" + x);',
+  });
+  for (const [name, line] of [
+    ['é $&.mjs', 2],
+    ['b.cjs', 3],
+  ]) {
+    const { message } = await failureOf(kernel(file(name)));
+    assert.ok(message.endsWith(`${name}:${line})`), message);
+  }
+});
+
 test("a kernel that can't be loaded says why", async (t) => {
   const file = project(t, { 'a.mjs': 'export const real = 1;', 'broken.mjs': 'export default (' });
   assert.match((await failureOf(kernel(file('a.mjs'), 'typo'))).message, /no function named 'typo'.*'real'/);
