@@ -152,7 +152,7 @@ export class HookedElements implements Elements {
         return this.#array.writeElement?.(index, value, { transfer });
       });
       // The write has to wait, and the caller may change the value meanwhile.
-      if (!hasBegun) value = snapshot(given);
+      if (!hasBegun) value = snapshot(given, this.location?.store.codec);
       return done;
     });
   }

@@ -1,16 +1,19 @@
 import { copyParts } from '../protocol/allocate-parts.js';
-import { type Packed, pack, packedBytes, unpack } from '../protocol/packed.js';
+import { carrierOf } from '../protocol/carrier.js';
+import { type Codec, type Coder, decodeValue, encodeValue } from '../protocol/codec.js';
+import { type Packed, packedBytes } from '../protocol/packed.js';
 import { findViews } from '../protocol/release.js';
 
 /** What an entry costs a cache beyond its data. */
 const OVERHEAD_BYTES = 128;
 
 /** A copy of a value. One that can't be stored, which a user's own array may still accept, is returned as it is. */
-export function snapshot(value: unknown): unknown {
-  const packed = tryPack(value);
+export function snapshot(value: unknown, codec: Codec | undefined): unknown {
+  const carrier = carrierOf(codec ? [codec] : []);
+  const packed = tryPack(value, carrier);
   if (!packed) return value;
   copyParts(packed, () => true);
-  return unpack(packed);
+  return decodeValue(packed, carrier);
 }
 
 /** About how much memory a value takes. */
@@ -20,9 +23,9 @@ export function sizeOfValue(value: unknown): number {
   return findViews(value).views.reduce((sum, view) => sum + view.byteLength, OVERHEAD_BYTES);
 }
 
-function tryPack(value: unknown): Packed | undefined {
+function tryPack(value: unknown, carrier?: Coder): Packed | undefined {
   try {
-    return pack(value);
+    return encodeValue(value, carrier);
   } catch {
     return undefined;
   }

@@ -1,6 +1,7 @@
 import { lstat, realpath, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import type { Coding } from '../protocol/carrier.js';
 import { codeOf, failure, messageOf, printable, show } from '../protocol/errors.js';
 import { slotFolder } from '../protocol/file-names.js';
 import { checkLimit } from '../protocol/limits.js';
@@ -41,10 +42,10 @@ export class Confinement {
     if (typeof combine === 'object') await this.#admitKernel(combine);
     for (const source of sources) {
       await this.admitStore(source.store as StoreRef);
-      await this.#admitModule(source.codec, 'codec');
+      await this.#admitCoding(source.codec);
     }
     if (target) await this.admitStore(target);
-    await this.#admitModule(codec, 'codec');
+    await this.#admitCoding(codec);
   }
 
   /** Admits a store that lies under the root, and is the one that the caller has. */
@@ -84,12 +85,15 @@ export class Confinement {
     for (const { store, codec, assigned } of Object.values(inputs)) {
       await this.admitStore(store as StoreRef);
       await this.#admitSlots(store as StoreRef, sample(assigned));
-      await this.#admitModule(codec, 'codec');
+      await this.#admitCoding(codec);
     }
   }
 
-  async #admitModule(module: { url: string } | undefined, kind: string): Promise<void> {
-    if (!module) return;
+  async #admitCoding(coding: Coding = []): Promise<void> {
+    for (const codec of [coding].flat()) await this.#admitModule(codec, 'codec');
+  }
+
+  async #admitModule(module: { url: string }, kind: string): Promise<void> {
     const { kernels } = this.#bounds;
     const name = `the ${kind} ${show(module.url)}`;
     const path = module.url.startsWith('file:')

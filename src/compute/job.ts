@@ -4,20 +4,21 @@ import { Lifetime } from '../pool/lifetime.js';
 import { Queue } from '../pool/queue.js';
 import { untilAborted } from '../pool/until-aborted.js';
 import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
-import { decodeValue } from '../protocol/codec.js';
+import { carrierOf } from '../protocol/carrier.js';
+import { type Coder, decodeValue } from '../protocol/codec.js';
 import { invalid } from '../protocol/errors.js';
 import type { Packed } from '../protocol/packed.js';
 import type { Partials } from '../protocol/tasks.js';
 import { checkOptions } from '../store/check-options.js';
 import { bytesOf, type Indices, type Target } from '../store/elements.js';
-import { inheritedCodec, type Origin } from '../store/life-cycle.js';
+import type { Origin } from '../store/life-cycle.js';
 import type { Hold } from '../store/ordering.js';
 import { Batcher, CARRIED_BYTES, leastToFold, MAX_HOSTED_ITEMS } from './batcher.js';
 import { BACKEND, type Executor, type Session } from './executor.js';
 import { LocalSession } from './local-session.js';
 import { Meter, type ProgressOptions } from './progress.js';
 import type { Recipe } from './recipe.js';
-import { carrierOf, type Goal, Routes } from './routes.js';
+import { type Goal, Routes } from './routes.js';
 import { recordRun } from './run-record.js';
 import { assertNoCrossing, assignedInAll, missingFrom } from './select-indices.js';
 import { type Batch, TaskRunner } from './task-runner.js';
@@ -47,6 +48,7 @@ export class Job {
   readonly #stop = new AbortController();
   readonly #hold: Hold | undefined;
   #runner: TaskRunner | undefined;
+  #carrier: Coder | undefined;
   /** Every index below this one is done with. */
   #watermark = 0;
 
@@ -88,12 +90,13 @@ export class Job {
 
   /** The defaults for a store that is made for the results. */
   get origin(): Origin {
-    return { source: this.routes.home, codec: inheritedCodec(this.routes.codecStore) };
+    const [codec] = this.routes.codecsFor();
+    return { source: this.routes.home, codec: codec && { url: codec.url, inherited: true } };
   }
 
   /** The value of a result that was sent back. */
   decode(result: Packed): unknown {
-    return decodeValue(result, carrierOf(this.routes.codecStore));
+    return decodeValue(result, this.#carrier);
   }
 
   /** Combines partial results. It is for use between two batches. */
@@ -125,8 +128,9 @@ export class Job {
       }
 
       const written = this.routes.targetOf(target);
+      this.#carrier = carrierOf(this.routes.codecsFor(target));
       const setup = {
-        plan: this.routes.plan(written),
+        plan: this.routes.plan(target),
         engine: this.engine,
         readInput,
         signal: this.#stop.signal,

@@ -1,5 +1,6 @@
 import { copyParts } from '../protocol/allocate-parts.js';
-import { type Codec, type CodecRef, encodeValue, leafByLeaf } from '../protocol/codec.js';
+import { type Coding, carrierOf } from '../protocol/carrier.js';
+import { type Codec, type CodecRef, encodeValue } from '../protocol/codec.js';
 import { naming } from '../protocol/errors.js';
 import type { Packed } from '../protocol/packed.js';
 import type { Plan, PlannedInput, PlannedKernel } from '../protocol/plan.js';
@@ -90,13 +91,17 @@ export class Routes {
   }
 
   /** What the workers are told. It lists the inputs' assigned elements as they are now. */
-  plan(target: Location | undefined): Plan {
+  plan(destination: Target | undefined): Plan {
+    const target = this.targetOf(destination);
     const { sources, zipped, stages } = this.#recipe;
     const { combine } = this.#goal;
     const isAlsoRead = this.inputs.some((input) => input.location?.store === target?.store);
     const ref = target?.store.ref;
     return {
-      sources: sources.map((source, n) => ({ store: this.sources[n]?.store.ref, codec: codecOf(source) })),
+      sources: sources.map((source, n) => ({
+        store: this.sources[n]?.store.ref,
+        codec: codingOf(source, this.sources[n]),
+      })),
       zipped,
       stages: stages.map((stage) =>
         stage.kind === 'arithmetic' ? stage : { ...stage, kernel: this.#planKernel(stage.kernel) },
@@ -105,14 +110,16 @@ export class Routes {
       tree: treeFor(lengthOf(this.#recipe.shape)),
       // A loose write leaves a moment with no file, in which another worker might read it.
       target: ref?.safety === 'loose' && isAlsoRead ? { ...ref, safety: 'atomic' } : ref,
-      codec: refOf(target ? target.store.codec : carrierOf(this.codecStore)),
+      codec: target
+        ? target.store.codec && refOf(target.store.codec)
+        : this.codecsFor(destination).map(refOf),
     };
   }
 
-  /** The store whose codec carries results that are not written by the workers. */
-  get codecStore(): Store | undefined {
-    const arrays = [this.#goal.into, ...this.#recipe.sources, ...this.inputs];
-    return arrays.map((array) => array?.location?.store).find((store) => store?.codec);
+  /** The codecs of all the stores that take part, for results that are not written by the workers. */
+  codecsFor(target?: Target): Codec[] {
+    const codecs = [target, ...this.#recipe.sources, ...this.inputs].flatMap(codecsOf);
+    return [...new Map(codecs.map((codec) => [codec.url, codec])).values()];
   }
 
   /** Answers a kernel's requests for inputs, if it has any that it can't read itself. */
@@ -128,8 +135,8 @@ export class Routes {
 
   #planKernel({ inputs, ...rest }: KernelCall): PlannedKernel {
     const planned = Object.entries(inputs).map(([name, { source, shape }]): [string, PlannedInput] => {
-      const codec = codecOf(source);
       const location = this.#hasHostedInput ? undefined : source.location;
+      const codec = codingOf(source, location);
       if (!location) return [name, { shape, codec, map: [], assigned: toRuns(eachOf(source.assigned())) }];
       const { store, map } = location;
       return [
@@ -144,22 +151,22 @@ export class Routes {
 /** Reads an element on this thread, as a copy that can be transferred: the source may still use its value. */
 export async function readForWorker(source: Source, index: number): Promise<Packed> {
   const value = await source.read(index);
-  const packed = naming(index, () => encodeValue(value, carrierOf(source.location?.store)));
+  const packed = naming(index, () => encodeValue(value, carrierOf(codecsOf(source))));
   copyParts(packed, () => true);
   return packed;
 }
 
-/** The codec that takes a store's values from one thread to another. */
-export function carrierOf(store: Store | undefined): Codec | undefined {
-  if (!store?.codec) return undefined;
-  const codec = { ...store.codec, inherited: true };
-  return store.manifest.kind === 'dict' && store.manifest.layout === 'nested' ? leafByLeaf(codec) : codec;
+function codecsOf(array: Source | Target | undefined): Codec[] {
+  const codec = array?.location?.store.codec;
+  return codec ? [codec] : [];
 }
 
-function codecOf(source: Source): CodecRef | undefined {
-  return refOf(carrierOf(source.location?.store));
+/** How a worker unpacks a source's values, which come from their files if it has a `direct` location. */
+function codingOf(source: Source, direct: Location | undefined): Coding | undefined {
+  const refs = codecsOf(source).map(refOf);
+  return direct ? refs.at(0) : refs;
 }
 
-function refOf(codec: Codec | undefined): CodecRef | undefined {
-  return codec && { url: codec.url, inherited: codec.inherited, isLeafByLeaf: codec.isLeafByLeaf };
+function refOf({ url, inherited }: Codec): CodecRef {
+  return { url, inherited };
 }

@@ -29,23 +29,27 @@ export function borrow(packed: Packed): Captured {
   return { packed, borrowed };
 }
 
-/** Takes the values' buffers from the caller. One that can't be taken whole is copied and left intact. */
-export function take(values: Packed[]): Captured[] {
+/**
+ * Takes the values' buffers from the caller. One that can't be taken whole is copied and left intact. If
+ * `values` throws, none is taken.
+ */
+export function take(values: Iterable<Packed>): Captured[] {
   // All copies come first: a buffer may be behind several parts, of which only one can have it.
   const claims = new Map<ArrayBufferLike, { packed: Packed; n: number }>();
-  for (const packed of values) {
+  const captured = Array.from(values, (packed): Captured => {
     copyParts(packed, (part, n) => {
       if (packed.types[n] === STRUCTURE) return false;
       if (!fillsBuffer(part) || !isWorthMoving(part, n) || claims.has(part.buffer)) return true;
       claims.set(part.buffer, { packed, n });
       return false;
     });
-  }
+    return { packed, borrowed: [] };
+  });
   for (const [buffer, { packed, n }] of claims) {
     const moved = detach(buffer as ArrayBuffer);
     packed.parts[n] = moved ? new Uint8Array(moved) : new Uint8Array(packed.parts[n]);
   }
-  return values.map((packed) => ({ packed, borrowed: [] }));
+  return captured;
 }
 
 /** Whether a borrowed buffer has been detached, or changed in one of the sampled places. */

@@ -9,7 +9,7 @@ export function isKey(key: unknown): key is Key {
   return typeof key === 'string' || typeof key === 'number';
 }
 
-/** The members of a plain object or a Map that a nested dictionary stores separately. A leaf has none. */
+/** The members of a plain object or a Map that can be stored separately. Any other value has none. */
 export function membersOf(value: unknown): [Key, unknown][] | undefined {
   if (typeof value !== 'object' || value === null || types.isProxy(value)) return undefined;
   // Anything unusual stays whole, so that the check on values sees it.

@@ -1,7 +1,9 @@
-import { types } from 'node:util';
-import { type Key, membersOf } from './branches.js';
+import { LRUCache } from 'lru-cache';
+import { copyParts } from './allocate-parts.js';
 import { codeOf, failure, messageOf, printable } from './errors.js';
+import { MiB } from './limits.js';
 import { loadModule } from './load-module.js';
+import { outlineOf } from './outline.js';
 import { type Packed, pack, unpack } from './packed.js';
 
 /** Names a codec across threads. */
@@ -9,18 +11,22 @@ export interface CodecRef {
   url: string;
   /**
    * An inherited codec was written for the source's elements, and a kernel may return anything. So it
-   * encodes only what can't be stored without it.
+   * encodes only what can't be stored without it, and only what it gives back in the same outline.
    */
   inherited: boolean;
-  /** Whether it is to be loaded as {@link leafByLeaf} makes it. */
-  isLeafByLeaf?: boolean;
 }
 
-/** A loaded codec. */
-export interface Codec extends CodecRef {
+/** What turns values into storable ones, and back. */
+export interface Coder extends Pick<CodecRef, 'inherited'> {
   encode(value: unknown): unknown;
   decode(stored: unknown): unknown;
 }
+
+/** A loaded codec. */
+export interface Codec extends CodecRef, Coder {}
+
+/** Each codec's URL with the outlines that it has been seen to give back, which need no second trial. */
+const fitting = new LRUCache<string, true>({ maxSize: MiB, sizeCalculation: (_, key) => key.length });
 
 /** Loads a codec on this thread. */
 export async function loadCodec(ref: CodecRef | undefined): Promise<Codec | undefined> {
@@ -32,46 +38,46 @@ export async function loadCodec(ref: CodecRef | undefined): Promise<Codec | unde
   if (typeof encode !== 'function' || typeof decode !== 'function') {
     throw failure('ERR_INVALID_ARGUMENT', `The codec ${name} must export the functions encode and decode.`);
   }
-  const codec: Codec = { ...ref, encode: (value) => encode(value), decode: (stored) => decode(stored) };
-  return ref.isLeafByLeaf ? leafByLeaf(codec) : codec;
-}
-
-/** A nested value whose leaves are packed. */
-type PackedTree = Packed | { isMap: boolean; members: [Key, PackedTree][] };
-
-/** A nested dictionary's codec is written for its leaves. This one carries a whole value between threads. */
-export function leafByLeaf(codec: Codec): Codec {
-  const encode = (value: unknown, above: unknown[] = []): PackedTree => {
-    const members = above.includes(value) ? undefined : membersOf(value);
-    if (!members) return encodeValue(value, codec);
-    const path = [...above, value];
-    return {
-      isMap: types.isMap(value),
-      members: members.map(([key, member]) => [key, encode(member, path)]),
-    };
-  };
-  const decode = (tree: PackedTree): unknown => {
-    if (!('members' in tree)) return decodeValue(tree, codec);
-    const members = tree.members.map(([key, member]) => [key, decode(member)] as const);
-    return tree.isMap ? new Map(members) : Object.fromEntries(members);
-  };
-  return { ...codec, isLeafByLeaf: true, encode, decode };
+  return { ...ref, encode: (value) => encode(value), decode: (stored) => decode(stored) };
 }
 
 /** Packs a value, through the codec where that applies. */
-export function encodeValue(value: unknown, codec: Codec | undefined): Packed {
+export function encodeValue(value: unknown, codec: Coder | Codec | undefined): Packed {
   if (!codec) return pack(value);
   if (!codec.inherited) return pack(codec.encode(value), true);
   try {
     return pack(value);
   } catch (refusal) {
     if (codeOf(refusal) !== 'ERR_UNSUPPORTED_VALUE') throw refusal;
-    return pack(codec.encode(value), true);
+    return 'url' in codec ? encodeIfFitting(value, codec, refusal) : pack(codec.encode(value), true);
+  }
+}
+
+/** A codec that is given what it was not written for may well return something, and lose the data. */
+function encodeIfFitting(value: unknown, codec: Codec, refusal: unknown): Packed {
+  try {
+    const packed = pack(codec.encode(value), true);
+    const outline = outlineOf(value);
+    if (fitting.get(`${codec.url} ${outline}`)) return packed;
+    const trial = { ...packed, parts: [...packed.parts] };
+    copyParts(trial, () => true);
+    const returned = outlineOf(codec.decode(unpack(trial)));
+    if (returned !== outline) throw new TypeError(`it gives back ${returned} for ${outline}`);
+    fitting.set(`${codec.url} ${outline}`, true);
+    return packed;
+  } catch (cause) {
+    if (codeOf(cause) === 'ERR_LIMIT') throw cause;
+    const reason = printable(messageOf(cause).slice(0, 400));
+    throw failure(
+      'ERR_UNSUPPORTED_VALUE',
+      `${messageOf(refusal)} The inherited codec does not fit: ${reason}`,
+      { cause },
+    );
   }
 }
 
 /** The reverse of {@link encodeValue}. */
-export function decodeValue(packed: Packed, codec: Codec | undefined): unknown {
+export function decodeValue(packed: Packed, codec: Coder | undefined): unknown {
   if (!packed.encoded) return unpack(packed);
   if (codec) return codec.decode(unpack(packed));
   throw failure(

@@ -1,4 +1,4 @@
-import type { CodecRef } from './codec.js';
+import type { Coding } from './carrier.js';
 import type { IndexMap } from './index-map.js';
 import type { Tree } from './reduction-tree.js';
 import type { Runs } from './runs.js';
@@ -21,7 +21,7 @@ export type Code = { source: string } | { url: string; exportName: string };
 /** An array that a kernel reads by index. */
 export interface PlannedInput {
   shape: Shape;
-  codec?: CodecRef;
+  codec?: Coding;
   /** The slots that are assigned; without a store, the indices. */
   assigned: Runs;
   map: IndexMap;
@@ -56,7 +56,7 @@ export type Stage<Kernel = PlannedKernel> = { shape: Shape; map: IndexMap } & (
 /** Everything about a computation that is the same for all its elements. */
 export interface Plan {
   /** A source with no store is read by the main thread, which sends its values. */
-  sources: { store?: StoreRef; codec?: CodecRef }[];
+  sources: { store?: StoreRef; codec?: Coding }[];
   /** How many of the sources are given to the first stage as a list; absent for a single value. */
   zipped?: number;
   stages: Stage[];
@@ -69,5 +69,5 @@ export interface Plan {
   /** Leaves each result as a work file, for the caller to put in place with a `commit` task. */
   uncommitted?: boolean;
   /** The codec for results. */
-  codec?: CodecRef;
+  codec?: Coding;
 }

@@ -143,11 +143,6 @@ export async function openStore<T>(
   });
 }
 
-/** A store's codec, for values that were computed from its elements. */
-export function inheritedCodec(source: Store | undefined): CodecRef | undefined {
-  return source?.codec && { url: source.codec.url, inherited: true };
-}
-
 function ownCodec({ codec }: OpenOptions): CodecRef | undefined {
   return codec === undefined ? undefined : { url: moduleUrl(codec, 'codec'), inherited: false };
 }

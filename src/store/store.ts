@@ -92,11 +92,11 @@ export class Store {
     options: WriteOptions,
   ): Promise<void>[] {
     this.assertWritable();
-    const values = entries.map(([slot, value]) => naming(slot, () => encodeValue(value, this.codec)));
     this.assertRoom(entries.reduce((added, [slot]) => added + Number(!this.index.has(slot)), 0));
-    const captured = options.transfer ? take(values) : values.map(borrow);
+    const values = this.#encodeEach(entries);
+    const captured = options.transfer ? take(values) : Array.from(values, borrow);
     const copies: Promise<void>[] = [];
-    const bytes = values.reduce((sum, value) => sum + packedBytes(value), 0);
+    const bytes = captured.reduce((sum, { packed }) => sum + packedBytes(packed), 0);
     const writes = entries.map(([slot], n) => {
       const control: WriteControl = { signal: options.signal };
       if (options.onCaptured && captured[n].borrowed.length > 0) {
@@ -213,6 +213,11 @@ export class Store {
         cause,
       });
     }
+  }
+
+  /** One at a time, so that each is captured before a codec can reuse its buffer for the next. */
+  *#encodeEach(entries: readonly (readonly [number, unknown])[]): Generator<Packed> {
+    for (const [slot, value] of entries) yield naming(slot, () => encodeValue(value, this.codec));
   }
 
   /** A method of its own, so that a pending write holds its own value and not the whole batch. */

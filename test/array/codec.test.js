@@ -4,6 +4,7 @@ import { Matrix } from 'ml-matrix';
 import { disk, diskDict, ForwardingArray, SerializedElementArray, zip } from 'serialized-element-arrays';
 import { closing, contentsOf, drain, MemoryArray } from '../support/arrays.js';
 import { Tensor } from '../support/matrix-codec.js';
+import { Point } from '../support/point-codec.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const codec = new URL('../support/matrix-codec.js', import.meta.url);
@@ -118,4 +119,74 @@ test('a nested dictionary uses its codec leaf by leaf, in kernels too', async (t
     dict.mapValues(({ weights }) => ({ weights, trace: weights.get(0).trace() })),
   );
   assert.deepEqual(await mapped.get('run'), { ...run, trace: 4 });
+});
+
+const sloppy = new URL('../support/point-codec.js', import.meta.url);
+
+test('an inherited codec that would lose part of a result is refused', async (t) => {
+  const points = await closing(t, disk([new Point(1), new Point(2)], { codec: sloppy }));
+  const others = await closing(t, disk(matrices.slice(0, 2), { codec }));
+  assert.deepEqual(await contentsOf(points.map((point) => point)), [new Point(1), new Point(2)]);
+  const calls = [
+    () => points.map((point) => ({ point, n: 1 })),
+    () => points.map(() => ({ x: 1, call() {} })),
+    () => zip(points, points).toDisk(),
+    () =>
+      zip(points, others)
+        .map(([, matrix]) => matrix)
+        .toDisk(),
+    () => others.map((matrix) => [matrix]),
+  ];
+  for (const call of calls) {
+    await assert.rejects(call(), { code: 'ERR_UNSUPPORTED_VALUE', message: /inherited codec does not fit/ });
+  }
+  await assert.rejects(
+    points
+      .lazy()
+      .map((point) => [point, () => {}])
+      .toArray(),
+    { code: 'ERR_UNSUPPORTED_VALUE' },
+  );
+});
+
+test("results that come back to the caller may mix the instances of their sources' codecs", async (t) => {
+  const points = await closing(t, disk([new Point(1)], { codec: sloppy }));
+  const others = await closing(t, disk([matrices[0]], { codec }));
+  assert.deepEqual(await zip(points, others).toArray(), [[new Point(1), matrices[0]]]);
+  const mixed = zip(points, others).map(([point, matrix]) => ({ point, by: new Map([[1, matrix]]), n: 2 }));
+  assert.deepEqual(await drain(mixed), [{ point: new Point(1), by: new Map([[1, matrices[0]]]), n: 2 }]);
+});
+
+test('a nested mapValues stores its results through the codec that it is given', async (t) => {
+  const make = async (_, __, { args }) => ({ point: new (await import(args)).Point(7) });
+  for (const options of [{}, { codec }]) {
+    const dict = await closing(t, diskDict({ a: {} }, { ...options, layout: 'nested' }));
+    const mapped = await closing(t, dict.mapValues(make, { args: sloppy.href, codec: sloppy }));
+    assert.deepEqual(await mapped.get(['a', 'point']), new Point(7));
+  }
+});
+
+test('a codec may encode every value of a batch into one scratch buffer', async (t) => {
+  const array = await closing(t, SerializedElementArray.create([3], { codec: sloppy }));
+  for (const transfer of [false, true]) {
+    const points = [1, 2, 3].map((x) => new Point(x + Number(transfer)));
+    await array.setRange(0, points, { transfer });
+    assert.deepEqual(await array.toArray(), points);
+  }
+});
+
+test('an instance that waits for a hook is captured during the call', async (t) => {
+  class Logged extends ForwardingArray {
+    writeElement(index, value) {
+      return super.writeElement(index, value);
+    }
+  }
+  const array = new Logged(await closing(t, SerializedElementArray.create([40], { codec: sloppy })));
+  const point = new Point(0);
+  const indices = [...Array(40).keys()];
+  await Promise.all(indices.map((x) => array.set(x, Object.assign(point, { x }))));
+  assert.deepEqual(
+    (await array.toArray()).map(({ x }) => x),
+    indices,
+  );
 });

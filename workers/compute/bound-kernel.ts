@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
-import { decodeValue, loadCodec } from '../../src/protocol/codec.js';
+import { loadCoding } from '../../src/protocol/carrier.js';
+import { decodeValue } from '../../src/protocol/codec.js';
 import type { Context, Input } from '../../src/protocol/context.js';
 import { invalid, unassigned } from '../../src/protocol/errors.js';
 import { mapIndex } from '../../src/protocol/index-map.js';
@@ -63,7 +64,7 @@ async function bindInput(
   stage: number,
 ): Promise<(scope: Scope) => Input<unknown>> {
   const { shape, store, map, assigned } = input;
-  const codec = await loadCodec(input.codec);
+  const codec = await loadCoding(input.codec);
   return ({ lease, host, read }) => ({
     shape,
     ndim: shape.length,

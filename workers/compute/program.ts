@@ -1,4 +1,5 @@
-import { type Codec, decodeValue, encodeValue, loadCodec } from '../../src/protocol/codec.js';
+import { loadCoding } from '../../src/protocol/carrier.js';
+import { type Coder, decodeValue, encodeValue } from '../../src/protocol/codec.js';
 import { naming } from '../../src/protocol/errors.js';
 import { mapIndex } from '../../src/protocol/index-map.js';
 import type { Packed } from '../../src/protocol/packed.js';
@@ -16,9 +17,9 @@ export const DROPPED: unique symbol = Symbol('dropped');
 export class Program {
   readonly plan: Plan;
   readonly #kernels: BoundKernel[] = [];
-  readonly #sourceCodecs: (Codec | undefined)[] = [];
+  readonly #sourceCodecs: (Coder | undefined)[] = [];
   readonly #aliases: Aliases;
-  #codec: Codec | undefined;
+  #codec: Coder | undefined;
   #combine: BoundKernel | undefined;
 
   private constructor(plan: Plan) {
@@ -32,9 +33,9 @@ export class Program {
     for (const [n, stage] of plan.stages.entries()) {
       if (stage.kind !== 'arithmetic') program.#kernels[n] = await bindKernel(stage.kernel, n);
     }
-    for (const { codec } of plan.sources) program.#sourceCodecs.push(await loadCodec(codec));
+    for (const { codec } of plan.sources) program.#sourceCodecs.push(await loadCoding(codec));
     if (typeof plan.combine === 'object') program.#combine = await bindKernel(plan.combine, -1);
-    program.#codec = await loadCodec(plan.codec);
+    program.#codec = await loadCoding(plan.codec);
     return program;
   }
 
