@@ -1,6 +1,6 @@
 import { move, transferableSymbol, valueSymbol } from 'piscina';
 import { sendError } from '../src/protocol/sent-error.js';
-import { spareMemory } from '../src/protocol/spare-memory.js';
+import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/protocol/spare-memory.js';
 import type { Outcome, Reply, Request, Tasks } from '../src/protocol/tasks.js';
 import { adoptPlan, compute, merge } from './compute/compute-tasks.js';
 import { runFileJobs, writeSlice } from './file-tasks.js';
@@ -38,7 +38,8 @@ export default async function handle<Kind extends keyof Tasks>(request: Request<
 
   // Memory goes back the way it came, so that neither thread piles it up while the other allocates.
   let surplus = request.bytes;
-  for (const buffer of outbox) surplus -= buffer.byteLength;
+  // A small result is made of no spare. Counting it would leave one just too large to go back.
+  for (const { byteLength } of outbox) if (byteLength >= SMALLEST_SPARE_BYTES) surplus -= byteLength;
   const reply: Reply<unknown> = { ...outcome, spares: spareMemory.lend(surplus) };
   const moved = { [transferableSymbol]: [...outbox, ...reply.spares], [valueSymbol]: reply };
   return move(moved as never);

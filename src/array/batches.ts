@@ -1,5 +1,8 @@
 import { types } from 'node:util';
+import { Job } from '../compute/job.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
+import { writeResults } from '../compute/results.js';
+import { assertNoCrossing } from '../compute/select-indices.js';
 import { writeEach } from '../compute/write-behind.js';
 import { Lifetime } from '../pool/lifetime.js';
 import { settleAll } from '../pool/settle-all.js';
@@ -9,8 +12,9 @@ import { checkLimit } from '../protocol/limits.js';
 import { type Index, linearIndex, type Shape } from '../protocol/shape.js';
 import { checkOptions } from '../store/check-options.js';
 import { type Elements, engineFor } from '../store/elements.js';
-import { isElementArray } from './internals.js';
-import type { SetOptions } from './options.js';
+import { MappedElements } from '../store/mapped-elements.js';
+import { ELEMENTS, isElementArray } from './internals.js';
+import type { AnyArray, SetOptions } from './options.js';
 
 /** A source of values, whose length may be unknown. */
 export type Values<T> = Iterable<T> | AsyncIterable<T>;
@@ -79,7 +83,9 @@ export function writeRange(
   checkRange(start, start, elements.length);
   if (isElementArray(values)) {
     checkRange(start, start + values.length, elements.length);
-    return writeStream(elements, values.entries(), ([n, value]) => [start + n, value], options);
+    const { length } = values;
+    const run = new MappedElements(elements, [{ shape: [length], strides: [1], offset: start }], length);
+    return copyInto(run, values, options);
   }
   if (!Array.isArray(values) && !types.isTypedArray(values)) {
     let index = start;
@@ -95,6 +101,19 @@ export function writeRange(
   const entries: Entry[] = [];
   list.forEach((value, n) => void entries.push([start + n, value]));
   return writeMany(elements, entries, options);
+}
+
+/** Writes an array's assigned elements at the same linear indices, in workers where nothing needs this thread. */
+async function copyInto(target: Elements, array: AnyArray, options: WriteManyOptions): Promise<void> {
+  const source = array[ELEMENTS];
+  if (source.isDirect('read') && !target.location?.converts) {
+    const recipe = { shape: array.shape, sources: [source], stages: [] };
+    return Job.run(recipe, { into: target }, options, (job) => writeResults(job, target));
+  }
+  assertNoCrossing([source], target, source.assigned());
+  // A subclass may still be using the values that it gives.
+  const copying = { ...options, transfer: false };
+  return writeStream(target, array.entries(), (entry) => entry, copying, { total: source.count() });
 }
 
 /** Writes pairs of index and value. */

@@ -47,6 +47,8 @@ export class HookedElements implements Elements {
   readonly #pending = new PendingWrites();
   readonly #slots = new Semaphore(PARALLEL_HOOKS);
   readonly #cache: Cache;
+  /** The indices whose latest read for the cache is still waiting for its turn. */
+  readonly #unbegun = new Map<number, object>();
   #writes = 0;
   #cachedRevision = 0;
   #isClosing = false;
@@ -111,13 +113,7 @@ export class HookedElements implements Elements {
   }
 
   read(index: number, signal?: AbortSignal): Promise<unknown> {
-    return this.#call(index, 'read', signal, () => {
-      if (typeof this.#array.readElement !== 'function') {
-        throw failure('ERR_INVALID_ARGUMENT', `${this.#name} must implement readElement(index).`);
-      }
-      if (this.#isOwn('hasElement') && !this.#array.hasElement?.(index)) throw unassigned(index);
-      return this.#array.readElement(index);
-    });
+    return this.#call(index, 'read', signal, () => this.#readNow(index));
   }
 
   readCached(index: number): Promise<unknown> {
@@ -125,10 +121,13 @@ export class HookedElements implements Elements {
     // A hook may read any element of the backing, so any write makes every value suspect.
     if (this.#cachedRevision !== this.revision()) this.#cache.clear();
     this.#cachedRevision = this.revision();
-    return this.#cache.get(index, async () => {
-      const value = await this.read(index);
-      return { value, bytes: sizeOfValue(value) };
-    });
+    if (this.#activeFrames().length > 0) {
+      // A hook reads out of turn, so what it gets is no answer for a call that follows a pending write.
+      if (!this.#pending.isEmpty) return this.read(index);
+      // Nor can it share a read that has yet to begin, which may be waiting for this very hook.
+      if (this.#unbegun.has(index)) this.#cache.invalidate(index);
+    }
+    return this.#cache.get(index, () => this.#readForCache(index));
   }
 
   assertWritable(hook: Hook = 'writeElement'): void {
@@ -142,14 +141,15 @@ export class HookedElements implements Elements {
 
   write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
     this.assertWritable();
-    const { transfer, signal } = options;
+    const { transfer, signal, isConverted } = options;
     if (this.#passesWrites(entries)) return (this.#backing as Elements).write(entries, options);
     return entries.map(([index, given]) => {
       let value = given;
       let hasBegun = false;
       const done = this.#change(index, true, signal, () => {
         hasBegun = true;
-        return this.#array.writeElement?.(index, value, { transfer });
+        if (this.#isOwn('writeElement')) return this.#array.writeElement?.(index, value, { transfer });
+        return this.#backing?.write([[index, value]], { transfer, isConverted })[0];
       });
       // The write has to wait, and the caller may change the value meanwhile.
       if (!hasBegun) value = snapshot(given, this.location?.store.codec);
@@ -172,6 +172,33 @@ export class HookedElements implements Elements {
 
   get #name(): string {
     return printable(this.#array.constructor.name || 'This ElementArray');
+  }
+
+  #readNow(index: number): unknown {
+    if (typeof this.#array.readElement !== 'function') {
+      throw failure('ERR_INVALID_ARGUMENT', `${this.#name} must implement readElement(index).`);
+    }
+    if (this.#isOwn('hasElement') && !this.#array.hasElement?.(index)) throw unassigned(index);
+    return this.#array.readElement(index);
+  }
+
+  async #readForCache(index: number): Promise<{ value: unknown; bytes: number }> {
+    const token = {};
+    this.#unbegun.set(index, token);
+    const value = await this.#call(index, 'read', undefined, () => {
+      if (this.#unbegun.get(index) === token) this.#unbegun.delete(index);
+      return this.#readNow(index);
+    });
+    return { value, bytes: sizeOfValue(value) };
+  }
+
+  /** This array's hook calls within which the current code runs. */
+  #activeFrames(): Frame[] {
+    const own: Frame[] = [];
+    for (let frame = frames.getStore(); frame; frame = frame.outer) {
+      if (frame.isActive && frame.owner === this) own.push(frame);
+    }
+    return own;
   }
 
   /** With no hook of its own and no earlier call to wait for, a write keeps all the backing's guarantees. */
@@ -204,12 +231,9 @@ export class HookedElements implements Elements {
     hook: () => unknown,
   ): Promise<unknown> {
     const outer = frames.getStore();
-    let isNested = false;
-    let hasTurn = false;
-    for (let frame = outer; frame; frame = frame.outer) {
-      isNested ||= frame.isActive && frame.owner === this;
-      hasTurn ||= frame.isActive && frame.owner === this && frame.index === index;
-    }
+    const own = this.#activeFrames();
+    const isNested = own.length > 0;
+    const hasTurn = own.some((frame) => frame.index === index);
     const run = async (): Promise<unknown> => {
       const waiting = isNested ? undefined : this.#slots.acquire();
       if (waiting) await waiting;

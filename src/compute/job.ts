@@ -65,8 +65,9 @@ export class Job {
     const home = this.routes.home ?? goal.into?.location?.store;
     this.engine = options.pool === undefined && home ? home.engine : engineOf(options.pool);
     const arrays = [...recipe.sources, ...this.routes.inputs, ...(goal.into ? [goal.into] : [])];
-    this.#lifetimes = [...arrays.flatMap((array) => array.lifetimes), this.engine.lifetime];
-    if (options.executor) this.#lifetimes.push(options.executor[BACKEND].lifetime);
+    const lifetimes = [...arrays.flatMap((array) => array.lifetimes), this.engine.lifetime];
+    if (options.executor) lifetimes.push(options.executor[BACKEND].lifetime);
+    this.#lifetimes = Lifetime.notEntered(lifetimes, options);
     Lifetime.assertOpen(this.#lifetimes);
     goal.into?.assertWritable();
     setMaxListeners(0, this.#stop.signal);

@@ -26,7 +26,7 @@ export async function writeResults(
 ): Promise<void> {
   for await (const batch of job.batches(target, resume)) {
     const entries = valuesOf(job, batch);
-    if (entries.length > 0) await settleAll(target.write(entries, { transfer: true }));
+    if (entries.length > 0) await settleAll(target.write(entries, { transfer: true, isConverted: true }));
     await onWritten?.(batch.indices);
   }
 }

@@ -34,7 +34,7 @@ export function assertNoCrossing(sources: Source[], { location: written }: Targe
     if (!read || read.store !== written?.store) continue;
     for (const index of eachOf(indices)) {
       if ((written.indexOf?.(read.slotOf(index)) ?? index) === index) continue;
-      const message = `Element ${index} is read from a position that into also writes, for another index. Write to a separate array.`;
+      const message = `Element ${index} is read from a position that this call also writes, for another index. Write to a separate array, or copy the source first with disk().`;
       throw failure('ERR_INVALID_ARGUMENT', message, { index });
     }
   }

@@ -101,10 +101,15 @@ export class KeyedStore {
     return () => this.#discard(this.#pins.unpin(slots.splice(0)));
   }
 
+  /** What the `convert` option makes of a caller's value. */
+  convert(given: unknown): unknown {
+    return this.#convert ? this.#convert(given) : given;
+  }
+
   /** Stores a value at a path, or throws and changes nothing. */
   write(path: Key[], given: unknown, options: WriteOptions): Promise<void> {
     this.store.assertWritable();
-    const value = this.#convert ? this.#convert(given) : given;
+    const value = options.isConverted ? given : this.convert(given);
     const { visible } = this.keys;
     for (let depth = 1; depth < path.length; depth++) {
       if (typeof findNode(visible, path.slice(0, depth)) !== 'number') continue;

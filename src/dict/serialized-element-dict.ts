@@ -138,12 +138,12 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
 
   /** Removes a key and its files. Resolves to whether it was there. */
   delete(key: KeyPath): Promise<boolean> {
-    return this.#call(() => this.#keyed.remove(this.#pathOf(key)));
+    return this.#call(() => this.#remove(this.#pathOf(key)));
   }
 
   /** Removes every key. */
   clear(): Promise<void> {
-    return this.#call(async () => void (await this.#keyed.remove([])));
+    return this.#call(async () => void (await this.#remove([])));
   }
 
   /**
@@ -214,6 +214,11 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
       size: formatBytes(this.diskBytes),
       folder: this.pathname,
     });
+  }
+
+  #remove(path: Key[]): Promise<boolean> {
+    this.#fills.drop(path);
+    return this.#keyed.remove(path);
   }
 
   #pathOf(key: KeyPath): Key[] {

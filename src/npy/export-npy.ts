@@ -1,11 +1,11 @@
-import type { FileHandle } from 'node:fs/promises';
 import { ELEMENTS, isElementArray } from '../array/internals.js';
 import type { AnyArray } from '../array/options.js';
 import { Pipeline } from '../array/pipeline.js';
+import type { JobOptions } from '../compute/job.js';
 import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { Lifetime } from '../pool/lifetime.js';
-import type { WorkerPool } from '../pool/worker-pool.js';
+import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
 import { failure, invalid, show } from '../protocol/errors.js';
 import { checkLimit } from '../protocol/limits.js';
 import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
@@ -13,6 +13,7 @@ import { formatNpyHeader } from '../protocol/npy-header.js';
 import { type ExportArgs, joinedShape, type Piece, type Placement } from '../protocol/npy-tasks.js';
 import { sameShape } from '../protocol/shape.js';
 import { checkOptions } from '../store/check-options.js';
+import { engineFor } from '../store/elements.js';
 import { writeFully } from '../store/small-files.js';
 import { filePath } from './file-path.js';
 import { Stretch } from './stretch.js';
@@ -47,13 +48,18 @@ export async function exportNpy(
   checkLimit('elements', array.length, 'The array to export');
   assertNoHole(array);
 
-  const fill = (handle: FileHandle, draft: string): Promise<void> =>
-    Meter.over(options, array.length, async (meter) => {
-      const { header, dataBytes } = await writeElements(array, draft, options, meter).catch(rethrowCause);
-      await writeFully(handle, header, 0);
-      await handle.truncate(header.length + dataBytes);
-    });
-  await Lifetime.guard(array[ELEMENTS].lifetimes, () => writeWholeFile(path, options, fill));
+  const elements = array[ELEMENTS];
+  const { lifetime } = options.pool === undefined ? engineFor(elements) : engineOf(options.pool);
+  await Lifetime.guardSteps([...elements.lifetimes, lifetime], (entered) =>
+    writeWholeFile(path, options, (handle, draft) =>
+      Meter.over(options, array.length, async (meter) => {
+        const run = { ...entered, signal: options.signal, pool: options.pool };
+        const { header, dataBytes } = await writeElements(array, draft, run, meter).catch(rethrowCause);
+        await writeFully(handle, header, 0);
+        await handle.truncate(header.length + dataBytes);
+      }),
+    ),
+  );
 }
 
 /**
@@ -63,7 +69,7 @@ export async function exportNpy(
 async function writeElements(
   array: AnyArray,
   path: string,
-  { signal, pool }: ExportNpyOptions,
+  run: JobOptions,
   meter: Meter,
 ): Promise<{ header: Buffer; dataBytes: number }> {
   const { length } = array;
@@ -79,7 +85,7 @@ async function writeElements(
       stages: [],
     });
     let index = first;
-    for await (const piece of part.map(write, { args }).values({ signal, pool })) yield [index++, piece];
+    for await (const piece of part.map(write, { args }).values(run)) yield [index++, piece];
     if (index < end) throw changed();
   }
 

@@ -3,7 +3,9 @@ import { join } from 'node:path';
 import { SerializedElementArray } from '../array/serialized-element-array.js';
 import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
 import { Meter, type Progress, type ProgressOptions } from '../compute/progress.js';
+import { Lifetime } from '../pool/lifetime.js';
 import { settleAll } from '../pool/settle-all.js';
+import { engineOf } from '../pool/worker-pool.js';
 import type { Block } from '../protocol/block.js';
 import { invalid, printable } from '../protocol/errors.js';
 import { checkLimit, MiB } from '../protocol/limits.js';
@@ -55,9 +57,11 @@ export async function importNpy<Data extends NodeJS.TypedArray = NodeJS.TypedArr
     }
   }
   options.signal?.throwIfAborted();
-  const imported = Array.isArray(file)
-    ? importFiles(Array.from(file, filePath), rest)
-    : importRows(filePath(file), rowsPerElement, rest);
+  const imported = Lifetime.guardSteps([engineOf(options.pool).lifetime], (entered) =>
+    Array.isArray(file)
+      ? importFiles(Array.from(file, filePath), { ...rest, ...entered })
+      : importRows(filePath(file), rowsPerElement, { ...rest, ...entered }),
+  );
   return imported.catch(rethrowCause) as Promise<SerializedElementArray<NpyBlock<Data>>>;
 }
 
@@ -103,7 +107,6 @@ async function importRows(
   let reported = 0;
   // Each of the two passes counts for half of the elements.
   const passOptions = (pass: number): ProgressOptions => ({
-    signal: options.signal,
     progress: false,
     onProgress({ done, total }: Progress): void {
       const before = reported;
@@ -113,7 +116,7 @@ async function importRows(
   });
   return withWorkspace(absolutePath(options.path ?? tmpdir(), 'path'), async (folder) => {
     const args = { file, rowsPerElement, regrouped: join(folder, 'regrouped') };
-    await regroup(args, { ...passOptions(0), pool: options.pool });
+    await regroup(args, { ...options, ...passOptions(0) });
     return generate(args, { ...options, ...passOptions(1) });
   }).finally(() => meter.stop());
 }

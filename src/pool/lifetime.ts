@@ -1,5 +1,12 @@
 import { failure } from '../protocol/errors.js';
 
+const ENTERED = Symbol('entered');
+
+/** Goes into the options of a later step of a call, and lists the lifetimes that wait for that call already. */
+export interface Entered {
+  [ENTERED]?: readonly Lifetime[];
+}
+
 /** Counts the calls in progress on something that can be closed. Closing refuses new ones and waits for the rest. */
 export class Lifetime {
   readonly #name: string;
@@ -31,6 +38,16 @@ export class Lifetime {
     } finally {
       for (const lifetime of lifetimes) if (--lifetime.#calls === 0) lifetime.#onIdle?.();
     }
+  }
+
+  /** The same as {@link guard}, for a call whose later steps are calls too. A waiting `close()` lets those pass. */
+  static guardSteps<T>(lifetimes: readonly Lifetime[], work: (entered: Entered) => Promise<T>): Promise<T> {
+    return Lifetime.guard(lifetimes, () => work({ [ENTERED]: lifetimes }));
+  }
+
+  /** Those of the lifetimes that a call with these options has yet to enter. */
+  static notEntered(lifetimes: readonly Lifetime[], options: object): Lifetime[] {
+    return lifetimes.filter((lifetime) => !(options as Entered)[ENTERED]?.includes(lifetime));
   }
 
   /** Closes. Every call gives the same promise. */

@@ -18,6 +18,8 @@ export interface Location {
   /** The way from an index to a slot, as data for a worker. */
   map: IndexMap;
   slotOf(index: number): number;
+  /** Whether a caller's values have to pass through a `convert` option. */
+  converts?: boolean;
   /** The inverse of `slotOf`. Absent where several indices share a slot. */
   indexOf?(slot: number): number | undefined;
 }

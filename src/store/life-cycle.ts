@@ -55,7 +55,7 @@ export async function createStore<T>(
   checkName(name);
   const attributes = checkAttributes(options.attributes);
   const engine = options.pool === undefined && source ? source.engine : engineOf(options.pool);
-  if (!source) Lifetime.assertOpen([engine.lifetime]);
+  if (!source) Lifetime.assertOpen(Lifetime.notEntered([engine.lifetime], options));
   const codec = await loadCodec(ownCodec(options) ?? inherited);
   const parent = await parentFolder(options, source);
   const manifest: Manifest = {

@@ -21,7 +21,7 @@ export class MappedElements implements Elements {
     if (!parent.location) return;
     const whole = [...map, ...parent.location.map];
     this.location = {
-      store: parent.location.store,
+      ...parent.location,
       map: whole,
       slotOf: (index) => mapIndex(whole, index),
       indexOf: repeats(whole) ? undefined : invertMap(whole),

@@ -19,6 +19,8 @@ import { SlotIndex } from './slot-index.js';
 /** How to write. */
 export interface WriteOptions {
   transfer?: boolean;
+  /** Set for a value that `convert` must not see: a kernel's result, or one that it has made. */
+  isConverted?: boolean;
   /** Drops the writes that have not begun. */
   signal?: AbortSignal;
   /** Told during the call how many bytes it writes and, if it borrows any, when they have been copied. */

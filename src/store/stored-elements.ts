@@ -14,7 +14,13 @@ export class StoredElements implements Elements {
 
   constructor(store: Store, convert: AccessOptions['convert']) {
     this.lifetimes = store.lifetimes;
-    this.location = { store, map: [], slotOf: (index) => index, indexOf: (slot) => slot };
+    this.location = {
+      store,
+      map: [],
+      slotOf: (index) => index,
+      indexOf: (slot) => slot,
+      converts: convert !== undefined,
+    };
     this.#store = store;
     this.#convert = convert;
     closeWith(this, store);
@@ -58,7 +64,7 @@ export class StoredElements implements Elements {
   }
 
   write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
-    const convert = this.#convert;
+    const convert = options.isConverted ? undefined : this.#convert;
     return this.#store.write(
       convert ? entries.map(([index, value]) => [index, convert(value)]) : entries,
       options,

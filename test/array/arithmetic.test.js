@@ -202,3 +202,13 @@ test('what does not fit is refused, and leaves no store behind', async (t) => {
   }
   assert.equal(readdirSync(path).length, 1);
 });
+
+test("a later stage that changes its input leaves the operand's fields alone", async (t) => {
+  const array = await closing(t, disk([1, 2, 3, 4], { pool }));
+  const shapes = await array
+    .lazy()
+    .multiply({ data: new Float64Array(6), shape: [2, 3] })
+    .map((block) => block.shape.reverse().join())
+    .toArray();
+  assert.deepEqual(shapes, Array(4).fill('3,2'));
+});

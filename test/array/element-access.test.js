@@ -249,3 +249,23 @@ test("one budget covers a pool's stores, and the least recently used value goes 
   for (const [array, index] of calls) reads.push(await readsFor(array, index));
   assert.deepEqual(reads, [1, 1, 1, 0, 1, 0, 1, 1, 1, 0]);
 });
+
+test('setRange copies another array in its turn, and through convert if there is one', async () => {
+  const source = await store([1, 2, 3]);
+  const array = await create([4]);
+  await Promise.all([array.setRange(1, source), array.set(2, 'later'), source.set(0, 'later')]);
+  assert.deepEqual(await array.toArray(), sparse(4, { 1: 1, 2: 'later', 3: 3 }));
+  const converting = await create([2], { convert: (x) => -x });
+  await converting.setRange(0, source.slice(1));
+  assert.deepEqual(await converting.toArray(), [-2, -3]);
+});
+
+test('setRange refuses a view of elements that it would overwrite before reading them', async () => {
+  for (const convert of [undefined, (x) => x]) {
+    const array = await store(upTo(6), { convert });
+    await assert.rejects(array.setRange(1, array.slice(0, 5)), { code: 'ERR_INVALID_ARGUMENT' });
+    await assert.rejects(array.setRange(0, array.select([{ step: -1 }])), { code: 'ERR_INVALID_ARGUMENT' });
+    await array.setRange(4, array.slice(0, 2));
+    assert.deepEqual(await array.toArray(), [0, 1, 2, 3, 0, 1]);
+  }
+});

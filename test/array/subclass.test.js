@@ -143,3 +143,30 @@ test('a cached value that depends on another element is dropped when that write 
   await Promise.all([mirror.set(0, 'new'), mirror.getCached(1)]);
   assert.equal(await mirror.getCached(1), 'new');
 });
+
+test('a hook can use getCached, whatever is queued behind it', async (t) => {
+  class Running extends ForwardingArray {
+    async readElement(index) {
+      return (await super.readElement(index)) + (index > 0 ? await this.getCached(index - 1) : 0);
+    }
+
+    async writeElement(index, value) {
+      await setImmediate();
+      return super.writeElement(index, value + (await this.getCached(index)));
+    }
+  }
+  const array = new Running(await closing(t, disk(Array(40).fill(1))));
+  const backwards = upTo(40).reverse();
+  const totals = await Promise.all(backwards.map((index) => array.getCached(index)));
+  assert.deepEqual(
+    totals,
+    backwards.map((index) => index + 1),
+  );
+  assert.deepEqual(await Promise.all([array.set(0, 5), array.getCached(0)]), [undefined, 6]);
+});
+
+test("convert does not see a kernel's results that come back through this thread", async (t) => {
+  const into = await closing(t, disk([0, 0], { convert: (x) => 100 * x }));
+  await new MemoryArray([2], [1, 2]).map((x) => x, { into });
+  assert.deepEqual(await into.toArray(), [1, 2]);
+});

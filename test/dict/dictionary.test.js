@@ -106,6 +106,29 @@ for (const layout of ['shallow', 'nested']) {
       );
     });
 
+    test('does not bring back a key that was deleted while it was being computed', async (t) => {
+      const dict = await make(t, {}, { convert: (value) => `${value}!` });
+      const calls = [
+        dict.getOrCompute('a', () => setImmediate('stale')),
+        dict.getOrCompute('b', () => setImmediate('kept')),
+        dict.set('a', 'set'),
+        dict.delete('a'),
+      ];
+      assert.deepEqual(await Promise.all(calls), ['stale!', 'kept!', undefined, true]);
+      assert.deepEqual([...dict.keys()], ['b']);
+      const again = [dict.getOrCompute('c', () => 'old'), dict.clear(), dict.getOrCompute('c', () => 'new')];
+      assert.deepEqual(await Promise.all(again), ['old!', undefined, 'new!']);
+      assert.deepEqual(await drain(dict), [['c', 'new!']]);
+    });
+
+    test('finishes a map that waits for a write when it is closed, and does not convert the results', async (t) => {
+      const dict = await make(t, { a: 1 });
+      const calls = [dict.set('b', 2), dict.mapValues((x) => -x, { convert: assert.fail }), dict.close()];
+      const mapped = await closing(t, calls[1]);
+      await Promise.all(calls);
+      assert.deepEqual(await drain(mapped.values()), [-1, -2]);
+    });
+
     test('maps its top-level values as they were at the call', async (t) => {
       const dict = await make(
         t,

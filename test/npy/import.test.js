@@ -237,3 +237,19 @@ test('wrong arguments are refused by name', async (t) => {
     message: /absent\.npy/,
   });
 });
+
+test('closing the pool waits for an import and an export', async (t) => {
+  const [file, copy] = ['in.npy', 'out.npy'].map((name) => join(scratchFolder(t), name));
+  const source = await SerializedElementArray.generate([3], (index) => Float64Array.of(index));
+  await exportNpy(source, file);
+  const pool = new WorkerPool({ threads: 1 });
+  const [imported] = await Promise.all([
+    importNpy(file, { pool }),
+    exportNpy(source, copy, { pool }),
+    pool.close(),
+    source.close(),
+  ]);
+  assert.equal(imported.assignedCount, 1);
+  assert.deepEqual(readFileSync(copy), readFileSync(file));
+  await imported.close();
+});

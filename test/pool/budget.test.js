@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
 import { WorkerPool } from 'serialized-element-arrays';
-import { LIBRARY } from '../support/program.js';
+import { LIBRARY, runProgram } from '../support/program.js';
 import { KiB, MiB, sharedCounters, sharedPool, upTo } from '../support/shared-pool.js';
 
 const { store } = sharedPool({ threads: 2, maxInFlightBytes: MiB });
@@ -49,6 +49,19 @@ test('100,000 un-awaited calls need few descriptors and a small heap', {
   const node = [process.execPath, '--max-old-space-size=400', '--input-type=module', '-e', program];
   const { stdout } = await promisify(execFile)('sh', ['-c', 'ulimit -n 100 && exec "$@"', 'sh', ...node]);
   assert.equal(stdout, 'true\n');
+});
+
+test('a worker does not pile up the memory of values that it was sent', async () => {
+  const { stdout, stderr } = await runProgram(`
+    const value = new Uint8Array(${4 * MiB});
+    class Constant extends sea.ElementArray {
+      readElement() { return value; }
+    }
+    const pool = new sea.WorkerPool({ threads: 1 });
+    const used = await new Constant([64]).lazy().map(() => process.memoryUsage.rss()).toArray({ pool });
+    console.log(used.at(-1) - used[8]);`);
+  // Keeping each value would add 220 MiB.
+  assert.ok(Number.parseInt(stdout, 10) < 100 * MiB, stdout + stderr);
 });
 
 test("a pool's sizes must be whole numbers", () => {

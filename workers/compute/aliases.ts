@@ -10,7 +10,7 @@ import type { Lease } from './lease.js';
  * not lie in a buffer that its module fills again for the next element.
  */
 export class Aliases {
-  /** The objects and buffers within every kernel's `args`. */
+  /** The objects and buffers within every kernel's `args`, and every operand that came with the plan. */
   readonly #args = new Set<unknown>();
   readonly #hasModule: boolean;
 
@@ -19,7 +19,10 @@ export class Aliases {
     if (typeof combine === 'object') kernels.push(combine);
     this.#hasModule = kernels.some(({ code }) => 'url' in code);
     if (stages.length < 2 && !combine) return;
-    for (const { objects, views } of kernels.map(({ args }) => findViews(args))) {
+    const operands = stages.flatMap((stage) =>
+      stage.kind === 'arithmetic' && 'values' in stage.operand ? stage.operand.values : [],
+    );
+    for (const { objects, views } of [...kernels.map(({ args }) => args), ...operands].map(findViews)) {
       for (const object of objects) this.#args.add(object);
       for (const view of views) this.#args.add(view.buffer);
     }
