@@ -53,11 +53,6 @@ export function applyOperator(
   return blocks.length === 0 ? out : blockLike(blocks[0], out, complex);
 }
 
-/** Adds one array to another of the same type and length. */
-export function addTo(sum: Floats, addend: Floats): void {
-  runLoop('+', sum, sum, addend);
-}
-
 /** A lone element as a sum: the same numbers, in the type that adding would give. */
 export function asSum(value: unknown, index: number, lease: Lease): unknown {
   const numbers = numbersOf(value, index);

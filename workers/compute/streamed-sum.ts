@@ -8,14 +8,18 @@ import { meetingHeight, type Tree } from '../../src/protocol/reduction-tree.js';
 import { sameShape } from '../../src/protocol/shape.js';
 import type { Item } from '../../src/protocol/tasks.js';
 import { type ElementReader, withElement } from '../read-element.js';
-import { addTo, type Floats } from './arithmetic.js';
+import type { Floats } from './arithmetic.js';
 import type { Lease } from './lease.js';
+import { type Adder, makeAdder } from './simd-adder.js';
 
 /** The indices in one stream, and so the most open files. An aligned run of this length is a subtree. */
 const RUN_LENGTH = 16;
 
 /** One block of memory for each level of such a subtree. */
-const scratch: ArrayBuffer[] = [];
+const LEVELS = Math.log2(RUN_LENGTH) + 1;
+
+/** Made at its first use. Where it can't be, a sum is computed as any other reduction is. */
+let made: { adder: Adder | undefined } | undefined;
 
 /** An open file, and its leaf in the tree. */
 interface Addend {
@@ -43,6 +47,9 @@ export function streamSum(
   const runOf = (item: Item | undefined): number => Math.floor((item?.index ?? -1) / RUN_LENGTH);
   const first = items[position];
   if (runOf(items[position - 1]) === runOf(first)) return [];
+  made ??= { adder: makeAdder(LEVELS) };
+  const { adder } = made;
+  if (!adder) return [];
   const rest = items
     .slice(position + 1, position + RUN_LENGTH)
     .filter((item) => runOf(item) === runOf(first));
@@ -51,11 +58,11 @@ export function streamSum(
     const item = rest[addends.length];
     if (item) {
       return withElement({ store, slot: item.operands[0] as number }, 0, (reader) =>
-        isLike(reader, value, total) ? openFrom([...addends, { index: item.index, reader }]) : [],
+        isLike(adder, reader, value, total) ? openFrom([...addends, { index: item.index, reader }]) : [],
       );
     }
-    for (let block = 0; block * BLOCK_BYTES < total.byteLength; block++) {
-      addBlock(plan.tree, first.index, total, addends, block);
+    for (let block = 0; addends.length > 0 && block * BLOCK_BYTES < total.byteLength; block++) {
+      addBlock(adder, plan.tree, first.index, total, addends, block);
     }
     return addends.map(({ reader }) => reader.size);
   };
@@ -71,21 +78,30 @@ function floatsOf(value: unknown): Floats | undefined {
 }
 
 /** Whether a file holds a value of the same kind, type and shape. */
-function isLike(reader: ElementReader, value: unknown, total: Floats): boolean {
+function isLike(adder: Adder, reader: ElementReader, value: unknown, total: Floats): boolean {
   const { types: ids, lengths, encoded } = reader.header;
   if (encoded || ids[0] !== partType(total)?.id || lengths[0] !== total.byteLength) return false;
   if (!isBlock(value)) return ids.length === 1;
   if (ids.length !== 2) return false;
-  const last = readBlock(reader, reader.header.checksums.length - 1, 0);
+  const last = readBlock(adder, reader, reader.header.checksums.length - 1, 0);
   if (last.length < lengths[1]) return false;
   const other = unpack({ types: ids, parts: [new Uint8Array(), last.subarray(-lengths[1])], encoded });
   return isBlock(other) && floatsOf(other) !== undefined && sameShape(other.shape, value.shape);
 }
 
-function addBlock(tree: Tree, firstIndex: number, total: Floats, addends: Addend[], block: number): void {
+function addBlock(
+  adder: Adder,
+  tree: Tree,
+  firstIndex: number,
+  total: Floats,
+  addends: Addend[],
+  block: number,
+): void {
   const Type = types.isFloat32Array(total) ? Float32Array : Float64Array;
   const perBlock = BLOCK_BYTES / Type.BYTES_PER_ELEMENT;
   const start = total.subarray(block * perBlock, (block + 1) * perBlock);
+  const floatsIn = ({ buffer, byteOffset }: Uint8Array<ArrayBuffer>): Floats =>
+    new Type(buffer, byteOffset, start.length);
   let next = 0;
   /** Adds to a leaf each subtree on its right that meets it below a height. */
   const absorb = (sum: Floats, index: number, height: number, level: number): Floats => {
@@ -94,18 +110,24 @@ function addBlock(tree: Tree, firstIndex: number, total: Floats, addends: Addend
       const meeting = meetingHeight(tree, index, addend.index);
       if (meeting >= height) break;
       next++;
-      const leaf = new Type(readBlock(addend.reader, block, level).buffer, 0, start.length);
-      addTo(sum, absorb(leaf, addend.index, meeting, level + 1));
+      const leaf = floatsIn(readBlock(adder, addend.reader, block, level));
+      adder.add(sum, absorb(leaf, addend.index, meeting, level + 1));
     }
     return sum;
   };
-  absorb(start, firstIndex, Infinity, 0);
+  const root = floatsIn(adder.bytes(0, start.byteLength));
+  root.set(start);
+  start.set(absorb(root, firstIndex, Infinity, 1));
 }
 
-function readBlock(reader: ElementReader, block: number, level: number): Uint8Array<ArrayBuffer> {
-  scratch[level] ??= new ArrayBuffer(BLOCK_BYTES);
+function readBlock(
+  adder: Adder,
+  reader: ElementReader,
+  block: number,
+  level: number,
+): Uint8Array<ArrayBuffer> {
   const length = Math.min(BLOCK_BYTES, bodyLength(reader.header.lengths) - block * BLOCK_BYTES);
-  const bytes = new Uint8Array(scratch[level], 0, length);
+  const bytes = adder.bytes(level, length);
   reader.readBlock(block, [bytes]);
   return bytes;
 }

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { WorkerPool } from 'serialized-element-arrays';
+import { runProgram } from '../../support/program.js';
 import { sharedPool, upTo } from '../../support/shared-pool.js';
 
 const { pool, store } = sharedPool({ threads: 2 });
@@ -12,7 +13,7 @@ const LENGTH = 140_001;
 /** Numbers of such different sizes that any other order of adding changes the sum. */
 function numbers(Type, seed) {
   const data = new Type(LENGTH);
-  for (let n = 0; n < LENGTH; n += 100) data[n] = Math.sin(seed + n) * 10 ** ((seed + n) % 9);
+  for (let n = LENGTH - 1; n >= 0; n -= 97) data[n] = Math.sin(seed + n) * 10 ** ((seed + n) % 9);
   return data;
 }
 
@@ -76,4 +77,14 @@ test('a damaged addend is named, and no file stays open', {
   writeFileSync(array.filename(2), bytes);
   await assert.rejects(array.sum(), { code: 'ERR_CORRUPT', index: 2 });
   assert.equal(readdirSync('/proc/self/fd').length, open);
+});
+
+test('a sum of large elements works without WebAssembly', async () => {
+  const { stdout, stderr } = await runProgram(
+    `const array = await sea.disk([1, 2, 3, 4].map((n) => new Float64Array(${LENGTH}).fill(n)));
+    const sum = await array.sum({ pool: new sea.WorkerPool({ threads: 1 }) });
+    console.log(typeof WebAssembly, ...new Set(sum));`,
+    { flags: ['--jitless'] },
+  );
+  assert.equal(stdout, 'undefined 10\n', stderr);
 });
