@@ -60,7 +60,9 @@ export async function disk(values: unknown, options: FactoryOptions = {}): Promi
     if (typeof flag !== 'boolean') throw invalid(name, 'a boolean', flag);
   }
   // In a function of its own, so that no frame still holds the result when the collector runs.
-  const array = await (async () => store(await values(...args), options))();
+  const array = await Lifetime.guardSteps([engineOf(options.pool).lifetime], async (entered) =>
+    store(await values(...args), { ...options, ...entered }),
+  );
   if (forceGc) {
     await setImmediate();
     collectGarbage(full);
@@ -75,7 +77,7 @@ async function store(values: unknown, options: DiskOptions): Promise<SerializedE
   const { entries, shape, count, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
   if (isList) checkLimit('elements', count ?? 0, 'The array');
   const pace = { total: count, mayReuse: !isList };
-  return Lifetime.guard([engineOf(options.pool).lifetime], () =>
+  return Lifetime.guard(Lifetime.notEntered([engineOf(options.pool).lifetime], options), () =>
     createArray(shape, options, {}, async (elements) => {
       // All at once, so that a value which is refused leaves the caller with the others' buffers.
       if (isList && options.transfer) await writeMany(elements, [...(entries as Iterable<Entry>)], options);

@@ -16,7 +16,7 @@ import { type Access, Ordering } from '../store/ordering.js';
 import { PendingWrites } from '../store/pending-writes.js';
 import type { WriteOptions } from '../store/store.js';
 import type { AnyArray } from './options.js';
-import { sizeOfValue, snapshot } from './snapshot.js';
+import { setAside, sizeOfValue } from './snapshot.js';
 
 /** The methods that a subclass may supply. */
 export type Hook = 'readElement' | 'hasElement' | 'writeElement' | 'deleteElement';
@@ -144,15 +144,16 @@ export class HookedElements implements Elements {
     const { transfer, signal, isConverted } = options;
     if (this.#passesWrites(entries)) return (this.#backing as Elements).write(entries, options);
     return entries.map(([index, given]) => {
-      let value = given;
+      let current = (): unknown => given;
       let hasBegun = false;
       const done = this.#change(index, true, signal, () => {
         hasBegun = true;
+        const value = current();
         if (this.#isOwn('writeElement')) return this.#array.writeElement?.(index, value, { transfer });
         return this.#backing?.write([[index, value]], { transfer, isConverted })[0];
       });
       // The write has to wait, and the caller may change the value meanwhile.
-      if (!hasBegun) value = snapshot(given, this.location?.store.codec);
+      if (!hasBegun) current = setAside(index, given, this.location?.store.codec, transfer);
       return done;
     });
   }

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { cloneForWorkers } from '../compute/clone-for-workers.js';
 import type { Recipe } from '../compute/recipe.js';
 import { isBlock } from '../protocol/block.js';
 import { checkValue } from '../protocol/check-value.js';
@@ -58,5 +59,5 @@ function flatten(operand: unknown): { shape: Shape; values: unknown[] } {
     throw invalid('An operand', expected, value);
   }
   checkValue(operand, 'other');
-  return { shape, values: structuredClone(values) };
+  return { shape, values: cloneForWorkers(values, 'other').copy };
 }

@@ -1,6 +1,6 @@
-import { copyParts } from '../protocol/allocate-parts.js';
+import { borrow, modified, take, wasModified } from '../pool/capture.js';
 import { carrierOf } from '../protocol/carrier.js';
-import { type Codec, type Coder, decodeValue, encodeValue } from '../protocol/codec.js';
+import { type Codec, type Coder, decodeCopy, decodeValue, encodeValue } from '../protocol/codec.js';
 import { type Packed, packedBytes } from '../protocol/packed.js';
 import { findViews } from '../protocol/release.js';
 
@@ -11,9 +11,27 @@ const OVERHEAD_BYTES = 128;
 export function snapshot(value: unknown, codec: Codec | undefined): unknown {
   const carrier = carrierOf(codec ? [codec] : []);
   const packed = tryPack(value, carrier);
-  if (!packed) return value;
-  copyParts(packed, () => true);
-  return decodeValue(packed, carrier);
+  return packed ? decodeCopy(packed, carrier) : value;
+}
+
+/**
+ * Captures a value as a store's `set` does, for a write that has to wait, and gives a function that returns it.
+ * One that can't be stored is kept as it is.
+ */
+export function setAside(
+  index: number,
+  value: unknown,
+  codec: Codec | undefined,
+  transfer = false,
+): () => unknown {
+  const carrier = carrierOf(codec ? [codec] : []);
+  const packed = tryPack(value, carrier);
+  if (!packed) return () => value;
+  const captured = transfer ? take([packed])[0] : borrow(packed);
+  return () => {
+    if (wasModified(captured)) throw modified(index);
+    return decodeValue(packed, carrier);
+  };
 }
 
 /** About how much memory a value takes. */

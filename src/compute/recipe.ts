@@ -1,7 +1,7 @@
-import { checkValue } from '../protocol/check-value.js';
 import type { Code, Stage } from '../protocol/plan.js';
 import type { Shape } from '../protocol/shape.js';
 import type { Source } from '../store/elements.js';
+import { cloneForWorkers } from './clone-for-workers.js';
 import { codeOfKernel } from './kernel.js';
 
 /** A kernel with its arguments and inputs, as the main thread knows it. */
@@ -26,8 +26,8 @@ export interface Recipe {
 /** Checks a kernel, and captures its arguments as they are now. Shared memory in them stays shared. */
 export function callOf(kernel: unknown, args: unknown, inputs: KernelCall['inputs']): KernelCall {
   const code = codeOfKernel(kernel);
-  const buffers = checkValue(args, 'args', true).filter((item) => Buffer.isBuffer(item));
-  return { code, ...structuredClone({ args, buffers }), inputs };
+  const { copy, buffers } = cloneForWorkers(args, 'args');
+  return { code, args: copy, buffers, inputs };
 }
 
 /** A recipe with one more kernel stage. */

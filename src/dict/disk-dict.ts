@@ -3,12 +3,14 @@ import type { SetOptions } from '../array/options.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { writeEach } from '../compute/write-behind.js';
 import { Lifetime } from '../pool/lifetime.js';
+import { engineOf } from '../pool/worker-pool.js';
 import { className } from '../protocol/check-value.js';
 import { invalid } from '../protocol/errors.js';
 import { checkOptions } from '../store/check-options.js';
+import type { IndexLog } from '../store/index-log.js';
 import { createStore } from '../store/life-cycle.js';
 import type { StoreOptions } from '../store/options.js';
-import type { WriteOptions } from '../store/store.js';
+import type { Store, WriteOptions } from '../store/store.js';
 import { checkPath, type KeyPath } from './key-tree.js';
 import { KeyedStore } from './keyed-store.js';
 import { dictOver, type SerializedElementDict } from './serialized-element-dict.js';
@@ -47,7 +49,7 @@ export async function diskDict(entries?: unknown, options: DictOptions = {}): Pr
   const pairs = pairsOf(entries ?? []);
   const total = Array.isArray(pairs) ? pairs.length : pairs instanceof Map ? pairs.size : Infinity;
 
-  return createStore({ kind: 'dict', layout }, options, {}, async (store, log) => {
+  const fill = async (store: Store, log: IndexLog | undefined): Promise<SerializedElementDict> => {
     const keyed = new KeyedStore(store, log, options.convert);
     const write = (pair: unknown, pacing: WriteOptions): Promise<void> => {
       if (!Array.isArray(pair) || pair.length !== 2)
@@ -55,11 +57,12 @@ export async function diskDict(entries?: unknown, options: DictOptions = {}): Pr
       return keyed.write(checkPath(pair[0], keyed.isNested), pair[1], { ...pacing, transfer });
     };
     const pace = { signal, threads: store.engine.threads, mayReuse: total === Infinity };
-    await Lifetime.guard(store.lifetimes, () =>
-      Meter.over(options, total, (meter) => writeEach(pairs, write, { ...pace, meter })),
-    );
+    await Meter.over(options, total, (meter) => writeEach(pairs, write, { ...pace, meter }));
     return dictOver(keyed);
-  });
+  };
+  return Lifetime.guard([engineOf(options.pool).lifetime], () =>
+    createStore({ kind: 'dict', layout }, options, {}, fill),
+  );
 }
 
 function pairsOf(entries: unknown): Values<unknown> {

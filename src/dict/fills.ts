@@ -5,9 +5,8 @@ import type { Found, KeyedStore } from './keyed-store.js';
 /** What the overlapping calls for one key share. */
 interface Fill {
   callers: number;
-  /** The path, as text: in a plain object, `1` and `'1'` are one key. */
-  steps: string[];
-  /** Whether the key was deleted after these calls were made. */
+  path: Key[];
+  /** Whether the key was deleted, or a branch above it replaced, after these calls were made. */
   isDropped: boolean;
   /** Gives the computed value, unless there was no need for one. */
   done?: Promise<Found | undefined>;
@@ -40,20 +39,33 @@ export class Fills {
     }
   }
 
-  /** Notes a delete. What earlier calls compute at or under its path is theirs, but is not stored. */
-  drop([key, ...rest]: Key[]): void {
-    for (const fills of key === undefined ? this.#fills.values() : [this.#fills.get(key)]) {
+  /**
+   * Notes a change at a path. What earlier calls compute under it is theirs, but is not stored.
+   * @param isDelete Whether that holds at the path itself too. After a `set`, they read what was set.
+   */
+  drop(path: Key[], isDelete: boolean): void {
+    for (const fills of path.length === 0 ? this.#fills.values() : [this.#fills.get(path[0])]) {
       for (const [id, fill] of fills ?? []) {
-        fill.isDropped = rest.every((step, n) => String(step) === fill.steps[n]);
+        fill.isDropped = (isDelete || fill.path.length > path.length) && this.#leadsThrough(fill.path, path);
         if (fill.isDropped) fills?.delete(id);
       }
     }
   }
 
-  #join([key, ...rest]: Key[]): { fill: Fill; end(): void } {
+  /** In a plain object, `1` and `'1'` are one key. */
+  #leadsThrough(path: Key[], start: Key[]): boolean {
+    return start.every((key, depth) => {
+      if (depth >= path.length || String(key) !== String(path[depth])) return false;
+      const branch = findNode(this.#keyed.keys.visible, start.slice(0, depth));
+      return typeof key === typeof path[depth] || (typeof branch === 'object' && branch.kind === 'object');
+    });
+  }
+
+  #join(path: Key[]): { fill: Fill; end(): void } {
+    const [key, ...rest] = path;
     const id = JSON.stringify(rest.map((step) => [typeof step, String(step)]));
     const fills = this.#fills.get(key) ?? new Map<string, Fill>();
-    const fill = fills.get(id) ?? { callers: 0, steps: rest.map(String), isDropped: false };
+    const fill = fills.get(id) ?? { callers: 0, path, isDropped: false };
     this.#fills.set(key, fills.set(id, fill));
     fill.callers++;
     const end = (): void => {

@@ -132,7 +132,10 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
   set<K extends KeyPath>(key: K, value: At<T, K>, options: SetOptions = {}): Promise<void> {
     return this.#call(() => {
       checkOptions(options);
-      return this.#keyed.write(this.#pathOf(key), value, { transfer: options.transfer });
+      const path = this.#pathOf(key);
+      const written = this.#keyed.write(path, value, { transfer: options.transfer });
+      this.#fills.drop(path, false);
+      return written;
     });
   }
 
@@ -217,7 +220,7 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
   }
 
   #remove(path: Key[]): Promise<boolean> {
-    this.#fills.drop(path);
+    this.#fills.drop(path, true);
     return this.#keyed.remove(path);
   }
 

@@ -1,5 +1,6 @@
 import { copyParts, isWorthMoving } from '../protocol/allocate-parts.js';
 import { detach } from '../protocol/detach.js';
+import { failure } from '../protocol/errors.js';
 import { KiB } from '../protocol/limits.js';
 import { fillsBuffer, type Packed } from '../protocol/packed.js';
 import { STRUCTURE } from '../protocol/part-types.js';
@@ -55,6 +56,12 @@ export function take(values: Iterable<Packed>): Captured[] {
 /** Whether a borrowed buffer has been detached, or changed in one of the sampled places. */
 export function wasModified({ borrowed }: Captured): boolean {
   return borrowed.some(({ part, fingerprint }) => part.length === 0 || fingerprintOf(part) !== fingerprint);
+}
+
+/** The error for a write of which {@link wasModified} is true. */
+export function modified(index: number): Error {
+  const message = `Element ${index} was not written, because one of its buffers changed during the write. Await set() before you reuse a buffer, or pass a copy.`;
+  return failure('ERR_MODIFIED_DURING_WRITE', message, { index });
 }
 
 /** FNV-1a over evenly spread samples, the first and last bytes among them. */

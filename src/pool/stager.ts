@@ -1,10 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { BLOCK_BYTES, bodyLength, bodyRuns } from '../protocol/body-layout.js';
-import { failure } from '../protocol/errors.js';
 import { MiB } from '../protocol/limits.js';
 import { Recycler } from '../protocol/spare-memory.js';
 import type { Description, FileRef } from '../protocol/tasks.js';
-import { type Captured, wasModified } from './capture.js';
+import { type Captured, modified, wasModified } from './capture.js';
 import type { Dispatcher } from './dispatcher.js';
 import { Semaphore } from './semaphore.js';
 import { TASKS_PER_THREAD } from './thread.js';
@@ -123,9 +122,4 @@ export class Stager {
       this.#bytes.release(length);
     }
   }
-}
-
-function modified(index: number): Error {
-  const message = `Element ${index} was not written, because one of its buffers changed during the write. Await set() before you reuse a buffer, or pass a copy.`;
-  return failure('ERR_MODIFIED_DURING_WRITE', message, { index });
 }

@@ -59,9 +59,7 @@ function encodeIfFitting(value: unknown, codec: Codec, refusal: unknown): Packed
     const packed = pack(codec.encode(value), true);
     const outline = outlineOf(value);
     if (fitting.get(`${codec.url} ${outline}`)) return packed;
-    const trial = { ...packed, parts: [...packed.parts] };
-    copyParts(trial, () => true);
-    const returned = outlineOf(codec.decode(unpack(trial)));
+    const returned = outlineOf(decodeCopy(packed, codec));
     if (returned !== outline) throw new TypeError(`it gives back ${returned} for ${outline}`);
     fitting.set(`${codec.url} ${outline}`, true);
     return packed;
@@ -84,4 +82,11 @@ export function decodeValue(packed: Packed, codec: Coder | undefined): unknown {
     'ERR_INVALID_ARGUMENT',
     'This value was stored through a codec. Pass the same codec to open().',
   );
+}
+
+/** The same as {@link decodeValue}, but the value shares no memory with the parts, which stay as they are. */
+export function decodeCopy(packed: Packed, codec?: Coder): unknown {
+  const copy = { ...packed, parts: [...packed.parts] };
+  copyParts(copy, () => true);
+  return decodeValue(copy, codec);
 }

@@ -2,8 +2,8 @@ import { types } from 'node:util';
 import { className } from './check-value.js';
 
 /**
- * A value with its data left out: the keys of its plain objects, and the classes of all that they and its
- * collections hold. It does not look inside a class instance.
+ * A value with its data left out: the keys of its plain objects, the sizes of its collections, and the classes
+ * of all that they hold. It does not look inside a class instance, nor twice into one object.
  */
 export function outlineOf(value: unknown, seen = new Set<object>()): string {
   if (typeof value !== 'object' || value === null) return value === null ? 'null' : typeof value;
@@ -15,6 +15,5 @@ export function outlineOf(value: unknown, seen = new Set<object>()): string {
   const members = isCollection
     ? Array.from(value as Iterable<unknown>, (member) => outlineOf(member, seen))
     : Object.entries(value).map(([key, member]) => `${key}: ${outlineOf(member, seen)}`);
-  seen.delete(value);
-  return `${name} {${[...new Set(members)].sort().join(', ')}}`;
+  return `${name}(${members.length}) {${[...new Set(members)].sort().join(', ')}}`;
 }

@@ -149,6 +149,37 @@ test('an inherited codec that would lose part of a result is refused', async (t)
   );
 });
 
+test('an inherited codec that would shorten a list is refused', async (t) => {
+  const pairs = await closing(
+    t,
+    disk([[new Point(1), new Point(2)]], { codec: new URL('pair-codec.js', codec) }),
+  );
+  const longer = pairs.lazy().map((pair) => [...pair, pair[0]]);
+  await assert.rejects(longer.toDisk(), { code: 'ERR_UNSUPPORTED_VALUE' });
+  await assert.rejects(longer.toArray(), { code: 'ERR_UNSUPPORTED_VALUE' });
+});
+
+test('a result that comes back member by member keeps its shared references', async (t) => {
+  const points = await closing(t, disk([new Point(1)], { codec: sloppy }));
+  const [graph] = await points
+    .lazy()
+    .map((point) =>
+      Array(40)
+        .fill()
+        .reduce((node) => ({ l: node, r: node }), point),
+    )
+    .toArray();
+  let node = graph;
+  for (; node.l; node = node.l) assert.ok(node.l === node.r);
+  assert.deepEqual(node, new Point(1));
+});
+
+test("one source's codec does not round another's values", async (t) => {
+  const rounded = await closing(t, disk([new Point(1)], { codec: new URL('rounding-codec.js', codec) }));
+  const exact = await closing(t, disk([new Point(0.1)], { codec: sloppy }));
+  assert.deepEqual(await zip(rounded, exact).toArray(), [[new Point(1), new Point(0.1)]]);
+});
+
 test("results that come back to the caller may mix the instances of their sources' codecs", async (t) => {
   const points = await closing(t, disk([new Point(1)], { codec: sloppy }));
   const others = await closing(t, disk([matrices[0]], { codec }));

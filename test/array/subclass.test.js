@@ -170,3 +170,25 @@ test("convert does not see a kernel's results that come back through this thread
   await new MemoryArray([2], [1, 2]).map((x) => x, { into });
   assert.deepEqual(await into.toArray(), [1, 2]);
 });
+
+test('a write that waits for its hook borrows or takes a large buffer, as in a store', async () => {
+  const seen = [];
+  class Slow extends MemoryArray {
+    async writeElement(_, value) {
+      seen.push(value.buffer);
+      await setImmediate();
+    }
+  }
+  const array = new Slow([1], [0]);
+  const [first, borrowed, taken, changed] = upTo(4).map(() => new Float64Array(20_000));
+  const writes = [array.set(0, first), array.set(0, borrowed), array.set(0, taken, { transfer: true })];
+  const refused = assert.rejects(array.set(0, changed), { code: 'ERR_MODIFIED_DURING_WRITE' });
+  changed.fill(1);
+  assert.equal(taken.length, 0);
+  await Promise.all([...writes, refused]);
+  assert.equal(seen[1], borrowed.buffer);
+  assert.deepEqual(
+    seen.map(({ byteLength }) => byteLength),
+    [160_000, 160_000, 160_000],
+  );
+});

@@ -244,3 +244,24 @@ describe('the nested layout', () => {
     assert.deepEqual(await dict.get('new'), { layers: new Map([[0, 'first']]) });
   });
 });
+
+test('a computed leaf is not put into a subtree that was replaced meanwhile', async (t) => {
+  const dict = await closing(t, diskDict({ m: new Map([[1, 'one']]) }, { layout: 'nested', pool }));
+  const paths = [
+    ['a', 'x'],
+    ['b', 'x'],
+    ['m', '1'],
+  ];
+  const computed = paths.map((path) => dict.getOrCompute(path, () => setImmediate(7)));
+  await Promise.all([dict.set('a', { y: 2 }), dict.set('b', 5), dict.delete(['m', 1])]);
+  assert.deepEqual(await Promise.all(computed), [7, 7, 7]);
+  assert.deepEqual(await dict.getMany(['a', 'b', 'm']), [{ y: 2 }, 5, new Map([['1', 7]])]);
+});
+
+test('closing a pool waits for the stores that are being made', async () => {
+  const own = new WorkerPool({ threads: 1 });
+  const making = [diskDict({ a: 1 }, { pool: own }), disk(() => setImmediate([1, 2]), { pool: own })];
+  await own.close();
+  assert.equal(own.stats.writes, 3);
+  for (const store of await Promise.all(making)) await store.close();
+});

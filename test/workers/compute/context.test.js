@@ -147,3 +147,10 @@ test('a kernel may read more inputs than it is lent, and those it keeps stay who
   );
   assert.deepEqual(await total.get(0), { ends: [3, 3, 3, 3], last: await big.get(0) });
 });
+
+test('a small view in args reaches the workers without the rest of its buffer', async () => {
+  const args = { view: new Float64Array(100_000).fill(3).subarray(2, 4), text: Buffer.from('ab') };
+  const array = await store([0]);
+  const describe = (_, __, { args: { view, text } }) => [view.join(), view.buffer.byteLength, `${text}`];
+  assert.deepEqual(await array.lazy().map(describe, { args }).toArray(), [['3,3', 16, 'ab']]);
+});
