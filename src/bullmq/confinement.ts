@@ -105,7 +105,8 @@ export class Confinement {
       throw refusal(`It may not load ${name}, which is outside its --kernels, ${printable(kernels)}.`);
     const { mtimeMs, size } = await stat(path);
     this.modules.set(path, `${mtimeMs} ${size}`);
-    module.url = pathToFileURL(path).href;
+    const { search, hash } = new URL(module.url);
+    module.url = pathToFileURL(path).href + search + hash;
   }
 
   /** Files are opened without following a link, but the folders on the way to them are not. */

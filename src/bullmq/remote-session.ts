@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import type { Session, SessionSetup } from '../compute/executor.js';
 import { LocalSession } from '../compute/local-session.js';
+import { engineOf, WorkerPool } from '../pool/worker-pool.js';
 import { failure, messageOf, printable } from '../protocol/errors.js';
 import { KiB } from '../protocol/limits.js';
 import type { Plan } from '../protocol/plan.js';
@@ -35,6 +36,7 @@ export class RemoteSession implements Session {
   readonly #release: () => Promise<void>;
   /** The bytes that the latest task was expected to send back. */
   #returns = 0;
+  #merger: WorkerPool | undefined;
 
   private constructor(
     setup: SessionSetup,
@@ -57,7 +59,7 @@ export class RemoteSession implements Session {
     const { plan, engine, signal } = setup;
     if (setup.readInput || plan.sources.some(({ store }) => !store)) {
       const message =
-        "An executor's workers read stores only, but this call has an array that is read through readElement. Store it first, with disk(array, { path }).";
+        "An executor's workers read stores only, but this call has an array that is read through readElement. Store it first, with disk(array, { path }). Of dictionaries, they map a shallow one with no into.";
       throw failure('ERR_INVALID_ARGUMENT', message);
     }
     const bytes = serialize(plan);
@@ -120,13 +122,19 @@ export class RemoteSession implements Session {
     }
   }
 
-  /** Merges come one at a time, and their operands are here already, so the caller's own pool runs them. */
+  /**
+   * Merges come one at a time, and their operands are here already, so the caller runs them. The workers follow
+   * edits to a module and a thread never loads one twice, so a module gets a new thread.
+   */
   merge(partials: Partials): Promise<Computed> {
-    return new LocalSession(this.#setup).merge(partials);
+    const { combine } = this.#setup.plan;
+    if (typeof combine === 'object' && 'url' in combine.code) this.#merger ??= new WorkerPool({ threads: 1 });
+    const engine = this.#merger ? engineOf(this.#merger) : this.#setup.engine;
+    return new LocalSession({ ...this.#setup, engine }).merge(partials);
   }
 
-  close(): Promise<void> {
-    return this.#release();
+  async close(): Promise<void> {
+    await Promise.all([this.#release(), this.#merger?.close()]);
   }
 }
 

@@ -1,20 +1,21 @@
 import { resolve } from 'node:path';
 import { ElementArray } from '../array/element-array.js';
 import { SerializedElementArray } from '../array/serialized-element-array.js';
-import type { Key, Node } from '../dict/key-tree.js';
+import type { Branch, Key, Node } from '../dict/key-tree.js';
 import { KeyedStore } from '../dict/keyed-store.js';
 import { openStore } from '../store/life-cycle.js';
 import { readManifest } from '../store/manifest.js';
 import type { OpenOptions } from '../store/options.js';
 
-/** A dictionary as an array with one element per file, so that no nested value is ever read whole. */
+/** A dictionary as an array with one element per file or block, so that no large subtree is read whole. */
 export class Leaves extends ElementArray<unknown> {
   /** The keys that lead to each element. */
   readonly paths: Key[][];
   readonly #keyed: KeyedStore;
 
-  constructor(keyed: KeyedStore) {
-    const paths = [...pathsUnder(keyed.keys.visible, [])];
+  /** @param joinsBlocks Whether the files of a `{ data, shape }` block are one element. */
+  constructor(keyed: KeyedStore, joinsBlocks: boolean) {
+    const paths = [...pathsUnder(keyed.keys.visible, [], joinsBlocks)];
     super([paths.length]);
     this.paths = paths;
     this.#keyed = keyed;
@@ -30,16 +31,24 @@ export class Leaves extends ElementArray<unknown> {
 }
 
 /** Opens an array as it is, and a dictionary as its {@link Leaves}. */
-export async function openElements(path: string, options: OpenOptions): Promise<ElementArray<unknown>> {
+export async function openElements(
+  path: string,
+  options: OpenOptions,
+  { joinsBlocks = false } = {},
+): Promise<ElementArray<unknown>> {
   if ((await readManifest(resolve(path))).kind === 'array') return SerializedElementArray.open(path, options);
   return openStore(path, 'dict', options, async (store, log, scan) => {
     const keyed = new KeyedStore(store, log, undefined);
     await keyed.load(scan);
-    return new Leaves(keyed);
+    return new Leaves(keyed, joinsBlocks);
   });
 }
 
-function* pathsUnder(node: Node, path: Key[]): Generator<Key[]> {
-  if (typeof node === 'number') yield path;
-  else for (const [key, child] of node.children) yield* pathsUnder(child, [...path, key]);
+function* pathsUnder(node: Node, path: Key[], joinsBlocks: boolean): Generator<Key[]> {
+  if (typeof node === 'number' || (joinsBlocks && mayBeBlock(node))) yield path;
+  else for (const [key, child] of node.children) yield* pathsUnder(child, [...path, key], joinsBlocks);
+}
+
+function mayBeBlock({ kind, children }: Branch): boolean {
+  return kind === 'object' && ['data', 'shape'].every((key) => typeof children.get(key) === 'number');
 }

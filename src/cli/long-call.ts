@@ -2,7 +2,7 @@ import type { ProgressOptions } from '../compute/progress.js';
 import { WorkerPool } from '../pool/worker-pool.js';
 import type { Call, Option } from './command.js';
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** What a command passes on to the library. */
 export interface Work extends ProgressOptions {

@@ -93,8 +93,8 @@ export async function* readInOrder(
       try {
         value = await untilAborted(read.value, signal);
       } catch (error) {
-        // The element was counted on the strength of a write that then failed.
-        if (codeOf(error) === 'ERR_UNASSIGNED' && !source.has(index, true)) continue;
+        // The element was counted on the strength of a write that then failed, or another process deleted it.
+        if (codeOf(error) === 'ERR_UNASSIGNED' && (isStored || !source.has(index, true))) continue;
         throw error;
       }
       yield [index, value];

@@ -144,9 +144,23 @@ export class TaskRunner {
     }
     if (!combine) carriedBytes += returnedBytes;
     const indices = items.map(({ index }) => index);
-    const failure = error && { error: receiveError(error) };
+    let failure = error && { error: receiveError(error) };
+    const remaining = failure && (await this.#withoutDeleted(items, failure.error));
+    if (remaining && (combine || results.length === 0)) return this.#compute(remaining);
+    // The results so far stand, and the task for the rest meets the deleted element first.
+    if (remaining) failure = undefined;
     const rest = failure ? [] : indices.splice(results.length);
     return { indices, rest, results, reduced, milliseconds, failure, returnedBytes, carriedBytes };
+  }
+
+  /** The other items, if one failed because a writer in another process has deleted its element. */
+  async #withoutDeleted(items: Item[], error: unknown): Promise<Item[] | undefined> {
+    for (const [n, source] of this.#routes.sources.entries()) {
+      const slot = await source?.store.slotRemovedIn(error);
+      const others = items.filter(({ operands }) => operands[n] !== slot);
+      if (others.length < items.length) return others;
+    }
+    return undefined;
   }
 
   #countReads({ reads, bytesRead }: Computed): void {

@@ -161,6 +161,14 @@ export class Store {
     this.invalidate(slot);
   }
 
+  /** The slot that a read failed on, if that is only because the writer in another process has deleted it. */
+  async slotRemovedIn(error: unknown): Promise<number | undefined> {
+    if (this.folder || !isMissingFile(error)) return undefined;
+    const { index: slot, path } = error as { index: number; path: string };
+    const isOurs = path === elementPath(this.ref.folder, slot);
+    return isOurs && (await this.ledger?.wasRemoved?.(slot)) ? slot : undefined;
+  }
+
   /** Throws `ERR_READ_ONLY` unless this process is the writer. */
   assertWritable(): void {
     if (this.folder) return;
@@ -196,8 +204,7 @@ export class Store {
       stats.bytesRead += size;
       return this.#decode(slot, packed);
     } catch (error) {
-      if (this.folder || !isMissingFile(error) || !(await this.ledger?.wasRemoved?.(slot))) throw error;
-      throw unassigned(slot);
+      throw (await this.slotRemovedIn(error)) === undefined ? error : unassigned(slot);
     }
   }
 

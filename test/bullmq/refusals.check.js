@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { inspect } from 'node:util';
 import { kernel, SerializedElementArray } from 'serialized-element-arrays';
 import { launchWorker } from '../support/cluster.js';
@@ -49,6 +49,20 @@ clusterTest('a worker loads code from under --kernels only', async (rig) => {
 
   writeFileSync(join(kernels, 'inside.mjs'), 'export default (x) => x * 100;');
   assert.deepEqual(await array.lazy().map(inside).toArray({ executor }), [100, 200], 'an edit takes effect');
+
+  const numbers = await rig.store(Array.from({ length: 40 }, (_, n) => n));
+  for (const [body, expected] of [
+    ['a + b', 780],
+    ['Math.max(a, b)', 39],
+  ]) {
+    writeFileSync(join(kernels, 'combine.mjs'), `export default (a, b) => ${body};`);
+    const result = await numbers.treeReduce(kernel(join(kernels, 'combine.mjs')), { executor });
+    assert.equal(result, expected, "also in the caller's part of a reduction");
+  }
+
+  writeFileSync(join(kernels, 'query.mjs'), 'export default () => new URL(import.meta.url).search;');
+  const withQuery = kernel(`${pathToFileURL(join(kernels, 'query.mjs'))}?by=3`);
+  assert.deepEqual(await array.lazy().map(withQuery).toArray({ executor }), ['?by=3', '?by=3']);
 });
 
 clusterTest('a worker touches stores under --root only', async (rig) => {

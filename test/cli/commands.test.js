@@ -12,10 +12,11 @@ import {
 import { basename, join } from 'node:path';
 import { describe, test } from 'node:test';
 import { disk, diskDict, SerializedElementArray } from 'serialized-element-arrays';
-import { assertFails, outputOf } from '../support/command.js';
+import { assertFails, outputOf, startCommand } from '../support/command.js';
 import { headerText, npyBytes } from '../support/npy-file.js';
 import { runProgram } from '../support/program.js';
 import { elementFiles, scratchFolder } from '../support/scratch.js';
+import { until } from '../support/shared-pool.js';
 
 const FILE = npyBytes(headerText('<f8', [3, 2]), Float64Array.of(1, 2, Number.NaN, 3, 4, 5));
 const ESCAPES = '\x1b[2J\x9b\u202e';
@@ -43,6 +44,28 @@ describe('the commands', { concurrency: 2 }, () => {
     assert.match(await outputOf(cwd, 'info data'), /layout +shallow\nkeys +2\n/);
     await assertFails(cwd, 'export data out.npy', 1, /holds a dictionary/);
     assert.deepEqual(readdirSync(cwd), ['data']);
+  });
+
+  test('only the data of a block counts, in a nested dictionary too', async (t) => {
+    const cwd = scratchFolder(t);
+    const times = { dtype: 'datetime64[s]', shape: [1, 3], data: BigInt64Array.of(5n, -(2n ** 63n), 7n) };
+    await (await diskDict({ run: { times } }, { path: cwd, name: 'data', layout: 'nested' })).close();
+    const statistics = { count: 2, min: 5, max: 7, mean: 6, std: 1, nanCount: 1 };
+    assert.deepEqual(await outputOf(cwd, 'stats data --json'), statistics);
+  });
+
+  test('an import that is killed leaves nothing under the name of the store', async (t) => {
+    const cwd = scratchFolder(t);
+    writeFileSync(join(cwd, 'in.npy'), npyBytes(headerText('|u1', [1_000_000]), new Uint8Array(1_000_000)));
+    const { child, ended } = startCommand(
+      cwd,
+      'import in.npy data --rows-per-element 1 --threads 1'.split(' '),
+    );
+    await until(() => elementFiles(cwd).length > 0);
+    child.kill('SIGKILL');
+    await ended;
+    assert.match(await outputOf(cwd, 'import in.npy data'), /^Imported 1 element/);
+    assert.deepEqual(readdirSync(cwd).sort(), ['data', 'in.npy']);
   });
 
   test('a store is replaced only with --force, when no one writes to it, and by a complete one', async (t) => {

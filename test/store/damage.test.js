@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { disk } from 'serialized-element-arrays';
 import { scratchFolder } from '../support/scratch.js';
 import { contentsAt, filled, KINDS, snapshotOf, watchWarnings } from '../support/store-kinds.js';
 
@@ -99,6 +100,23 @@ test('a subfolder that becomes a link while the store is open is not written thr
   await assert.rejects(store.delete(4500), { code: 'ERR_CORRUPT' });
   await store.close();
   assert.deepEqual(snapshotOf(outside), before);
+});
+
+test("a reader's computations and loops skip what the writer has deleted since", async (t) => {
+  const numbers = Array.from({ length: 200 }, (_, n) => n);
+  const writer = await disk(numbers, { path: scratchFolder(t), name: 'store' });
+  const reader = await ARRAY.open(writer.pathname, { readOnly: true });
+  const deleted = [0, 1, 70, 71, 150, 199];
+  for (const index of deleted) await writer.delete(index);
+  const left = numbers.filter((n) => !deleted.includes(n));
+  const total = left.reduce((a, b) => a + b);
+  assert.deepEqual([await reader.sum(), await reader.reduce((a, b) => a + b)], [total, total]);
+  const copy = await reader.map((n) => n);
+  assert.deepEqual(Object.values(await copy.toArray()), left);
+  await Promise.all([copy.close(), writer.close()]);
+  fs.rmSync(writer.filename(9));
+  await assert.rejects(reader.sum(), { code: 'ERR_CORRUPT', index: 9 });
+  await reader.close();
 });
 
 test('a reader tells a lost file from a deleted one before the array has listed either', async (t) => {

@@ -1,3 +1,4 @@
+import { rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { formatBytes } from '../../array/describe.js';
 import { importNpy } from '../../npy/import-npy.js';
@@ -35,15 +36,19 @@ export const importCommand: Command = {
           ({ length, diskBytes }) => ({ elements: length, diskBytes }),
         );
 
-      const isTaken = (await occupantOf(store)) === 'store';
-      if (isTaken && !call.flag('force'))
+      const occupant = await occupantOf(store);
+      if (occupant === 'store' && !call.flag('force'))
         throw new Error(`${given} already exists. Use --force to replace it.`);
-      const made = await (isTaken
-        ? withWorkspace(dirname(store), (folder) => {
+      // An empty folder may be a mount point, which no rename can replace.
+      const made = await (occupant === 'empty folder'
+        ? fill(store)
+        : withWorkspace(dirname(store), async (folder) => {
             const draft = join(folder, 'draft');
-            return replaceStore(store, draft, () => fill(draft));
-          })
-        : fill(store));
+            if (occupant === 'store') return replaceStore(store, draft, () => fill(draft));
+            const filled = await fill(draft);
+            await rename(draft, store);
+            return filled;
+          }));
       if (call.flag('json')) printJson({ store, ...made });
       else
         print([

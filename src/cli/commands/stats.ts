@@ -17,7 +17,7 @@ export const stats: Command = {
     longCall(call, async (work) => {
       const [path] = call.operands;
       const summary = await withOpen(
-        openElements(path, await readingOptions(call, path, work.pool)),
+        openElements(path, await readingOptions(call, path, work.pool), { joinsBlocks: true }),
         (array) => {
           if (array.assignedCount === 0) return NO_NUMBERS;
           return array

@@ -66,6 +66,8 @@ async function findDamage(
     return settleAll(Array.from({ length: Math.min(2 * work.pool.threads, assigned.length) }, drain));
   });
   const damaged = failures
+    // A writer may have deleted an element meanwhile.
+    .filter(([, error]) => codeOf(error) !== 'ERR_UNASSIGNED')
     .sort(([a], [b]) => a - b)
     .map(([index, error]): Damage => {
       const keys = array instanceof Leaves && array.paths[index];
