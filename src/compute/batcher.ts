@@ -15,6 +15,9 @@ export const CARRIED_BYTES = 4 * MiB;
 /** Partial results are joined one task at a time, so a reduction's own tasks should do most of the joining. */
 const FOLDED_ITEMS = 8;
 
+/** A sum's task reads only its first element whole, so each further one costs less than a join would. */
+const SUMMED_ITEMS = 16;
+
 /** How many elements' worth of memory a task holds, beside the one being read, to reduce so many. */
 export function partialsHeld(count: number): number {
   return Math.max(1, Math.floor(Math.log2(count)));
@@ -24,8 +27,8 @@ export function partialsHeld(count: number): number {
  * The fewest elements for a task that does nothing but reduce them: with one, it would only move it.
  * @param room How many elements fit in one thread's share of the byte budget.
  */
-export function leastToFold(room: number): number {
-  let count = FOLDED_ITEMS;
+export function leastToFold(room: number, isSum: boolean): number {
+  let count = isSum ? SUMMED_ITEMS : FOLDED_ITEMS;
   while (count > 2 && 1 + partialsHeld(count) > room) count /= 2;
   return count;
 }

@@ -159,7 +159,10 @@ export class Job {
     const first = indices.at(0);
     if (!this.#goal.combine || stages.length > 0 || !this.routes.isExclusive || first === undefined) return 1;
     const bytes = sources.reduce((sum, source) => sum + bytesOf(source, first), 0);
-    return leastToFold(this.engine.maxInFlightBytes / this.engine.threads / bytes);
+    return leastToFold(
+      this.engine.maxInFlightBytes / this.engine.threads / bytes,
+      this.#goal.combine === 'sum',
+    );
   }
 
   /** @param after The index that follows the batcher's last one in the job. */
