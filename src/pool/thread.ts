@@ -27,7 +27,7 @@ export class Thread {
 
   constructor() {
     this.#piscina = new Piscina({
-      filename: workerUrl('entry.js').href,
+      filename: workerUrl('load-entry.cjs').href,
       minThreads: 1,
       maxThreads: 1,
       concurrentTasksPerWorker: TASKS_PER_THREAD,

@@ -53,3 +53,12 @@ test('a kernel that runs out of memory fails with advice, and the pool goes on w
   );
   assert.equal(stdout, 'ERR_WORKER_DIED 0 true 1\n', stderr);
 });
+
+test('workers load without require() of an ES module, during which a stopped thread aborts Node', async () => {
+  const { stdout, stderr } = await runProgram(`
+    const array = await sea.disk([0]);
+    const required = () => Object.keys(process.getBuiltinModule('node:module')._cache);
+    const [files] = await array.lazy().map(required).toArray();
+    console.log(files.filter((file) => /dist.(src|workers)/.test(file)).map((file) => file.slice(-4)).join());`);
+  assert.equal(stdout, '.cjs\n', stderr);
+});
