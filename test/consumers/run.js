@@ -60,7 +60,7 @@ async function check({ run, prints = BOTH_KERNELS, fails = false, install: kind 
 }
 
 test('the tarball holds only the compiled library, its declarations, the README and the licence', () => {
-  const needed = /^(README\.md|LICENSE|package\.json|dist\/src\/.*\.(c?js|d\.c?ts)|dist\/workers\/.*\.js)$/;
+  const needed = /^(README\.md|LICENSE|package\.json|dist\/src\/.*\.(c?js|d\.c?ts)|dist\/workers\/.*\.c?js)$/;
   assert.deepEqual(
     files.filter((path) => !needed.test(path)),
     [],
