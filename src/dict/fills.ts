@@ -1,4 +1,5 @@
 import { snapshot } from '../array/snapshot.js';
+import { toRecord } from './key-records.js';
 import { findNode, type Key } from './key-tree.js';
 import type { Found, KeyedStore } from './keyed-store.js';
 
@@ -15,7 +16,7 @@ interface Fill {
 /** Computes missing values, once for all the calls that overlap. */
 export class Fills {
   readonly #keyed: KeyedStore;
-  /** By top-level key, and then by the rest of the path. */
+  /** By top-level key, and then by path. */
   readonly #fills = new Map<Key, Map<string, Fill>>();
 
   constructor(keyed: KeyedStore) {
@@ -62,8 +63,8 @@ export class Fills {
   }
 
   #join(path: Key[]): { fill: Fill; end(): void } {
-    const [key, ...rest] = path;
-    const id = JSON.stringify(rest.map((step) => [typeof step, String(step)]));
+    const [key] = path;
+    const id = JSON.stringify(toRecord({ path }));
     const fills = this.#fills.get(key) ?? new Map<string, Fill>();
     const fill = fills.get(id) ?? { callers: 0, path, isDropped: false };
     this.#fills.set(key, fills.set(id, fill));
