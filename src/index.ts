@@ -1,5 +1,5 @@
 // First, so that its check for bundling runs before any dependency loads.
-import './protocol/worker-url.js';
+import './messages/worker-url.js';
 
 export { disk } from './array/disk.js';
 export { ElementArray } from './array/element-array.js';
@@ -22,9 +22,9 @@ export { kernel, type ModuleKernel } from './compute/kernel.js';
 export type { Progress, ProgressOptions } from './compute/progress.js';
 export { type DictOptions, diskDict } from './dict/disk-dict.js';
 export { SerializedElementDict } from './dict/serialized-element-dict.js';
+export type { ErrorCode } from './errors/errors.js';
 export { type PoolOptions, WorkerPool } from './pool/worker-pool.js';
-export type { Block } from './protocol/block.js';
-export type { ErrorCode } from './protocol/errors.js';
-export { release } from './protocol/release.js';
-export type { Index, Shape } from './protocol/shape.js';
+export type { Index, Shape } from './shapes/shape.js';
 export type { OpenOptions, StoreOptions } from './store/options.js';
+export type { Block } from './values/block.js';
+export { release } from './values/release.js';

@@ -1,10 +1,10 @@
 import { move, transferableSymbol, valueSymbol } from 'piscina';
-import { sendError } from '../src/protocol/sent-error.js';
-import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/protocol/spare-memory.js';
-import type { Outcome, Reply, Request, Tasks } from '../src/protocol/tasks.js';
+import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/memory/spare-memory.js';
+import { sendError } from '../src/messages/sent-error.js';
+import type { Outcome, Reply, Request, Tasks } from '../src/messages/tasks.js';
 import { adoptPlan, compute, merge } from './compute/compute-tasks.js';
-import { runFileJobs, writeSlice } from './file-tasks.js';
-import { scanStore } from './scan-store.js';
+import { runFileJobs, writeSlice } from './elements/file-tasks.js';
+import { scanStore } from './elements/scan-store.js';
 
 /** A handler adds the buffers that its output should carry by transfer to `outbox`. */
 type Handler<Kind extends keyof Tasks> = (

@@ -1,15 +1,15 @@
 import { types } from 'node:util';
+import { Gate } from '../async/gate.js';
+import { settleAll } from '../async/settle-all.js';
+import { untilAborted } from '../async/until-aborted.js';
 import { Job } from '../compute/job.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { writeResults } from '../compute/results.js';
 import { assertNoCrossing } from '../compute/select-indices.js';
 import { writeEach } from '../compute/write-behind.js';
-import { Lifetime } from '../pool/lifetime.js';
-import { settleAll } from '../pool/settle-all.js';
-import { untilAborted } from '../pool/until-aborted.js';
-import { failure, invalid, show, unassigned } from '../protocol/errors.js';
-import { checkLimit } from '../protocol/limits.js';
-import { type Index, linearIndex, type Shape } from '../protocol/shape.js';
+import { failure, invalid, show, unassigned } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import { type Index, linearIndex, type Shape } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
 import { type Elements, engineFor } from '../store/elements.js';
 import { MappedElements } from '../store/mapped-elements.js';
@@ -52,13 +52,13 @@ export function rangeIndices(elements: Elements, start: number, end: number): nu
 
 /**
  * Starts every read now, so that each takes its place in the order of calls.
- * @param lifetimes They wait for the reads that an abort leaves behind.
+ * @param gates They wait for the reads that an abort leaves behind.
  */
 export function readMany<K>(
   keys: readonly K[],
   read: (key: K, signal: AbortSignal | undefined) => Promise<unknown>,
   options: ProgressOptions,
-  lifetimes: readonly Lifetime[] = [],
+  gates: readonly Gate[] = [],
 ): Promise<unknown[]> {
   checkOptions(options);
   const { signal } = options;
@@ -69,7 +69,7 @@ export function readMany<K>(
         options,
         meter,
       );
-    return untilAborted(Lifetime.guard(lifetimes, readAll), signal);
+    return untilAborted(Gate.guard(gates, readAll), signal);
   });
 }
 

@@ -1,8 +1,8 @@
 import { Job } from '../compute/job.js';
 import type { Recipe } from '../compute/recipe.js';
 import { writeResults } from '../compute/results.js';
-import { failure, show } from '../protocol/errors.js';
-import { type Shape, sameShape } from '../protocol/shape.js';
+import { failure, show } from '../errors/errors.js';
+import { type Shape, sameShape } from '../shapes/shape.js';
 import { ArrayLedger } from '../store/array-ledger.js';
 import { checkOptions } from '../store/check-options.js';
 import type { Elements } from '../store/elements.js';

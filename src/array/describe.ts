@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
-import { printable } from '../protocol/errors.js';
-import { LIMITS } from '../protocol/limits.js';
-import type { Shape } from '../protocol/shape.js';
+import { printable } from '../errors/errors.js';
+import { LIMITS } from '../errors/limits.js';
+import type { Shape } from '../shapes/shape.js';
 import { ELEMENTS } from './internals.js';
 import type { AnyArray } from './options.js';
 

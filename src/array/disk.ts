@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
-import { Lifetime } from '../pool/lifetime.js';
+import { Gate } from '../async/gate.js';
+import { invalid } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import { collectGarbage } from '../memory/collect-garbage.js';
 import { engineOf } from '../pool/worker-pool.js';
-import { collectGarbage } from '../protocol/collect-garbage.js';
-import { invalid } from '../protocol/errors.js';
-import { checkLimit } from '../protocol/limits.js';
 import { checkOptions } from '../store/check-options.js';
 import { type Entry, writeMany, writeStream } from './batches.js';
 import { computeArray, createArray } from './create-array.js';
@@ -60,7 +60,7 @@ export async function disk(values: unknown, options: FactoryOptions = {}): Promi
     if (typeof flag !== 'boolean') throw invalid(name, 'a boolean', flag);
   }
   // In a function of its own, so that no frame still holds the result when the collector runs.
-  const array = await Lifetime.guardSteps([engineOf(options.pool).lifetime], async (entered) =>
+  const array = await Gate.guardSteps([engineOf(options.pool).gate], async (entered) =>
     store(await values(...args), { ...options, ...entered }),
   );
   if (forceGc) {
@@ -77,7 +77,7 @@ async function store(values: unknown, options: DiskOptions): Promise<SerializedE
   const { entries, shape, count, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
   if (isList) checkLimit('elements', count ?? 0, 'The array');
   const pace = { total: count, mayReuse: !isList };
-  return Lifetime.guard(Lifetime.notEntered([engineOf(options.pool).lifetime], options), () =>
+  return Gate.guard(Gate.notEntered([engineOf(options.pool).gate], options), () =>
     createArray(shape, options, {}, async (elements) => {
       // All at once, so that a value which is refused leaves the caller with the others' buffers.
       if (isList && options.transfer) await writeMany(elements, [...(entries as Iterable<Entry>)], options);

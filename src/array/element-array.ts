@@ -1,18 +1,18 @@
 import { inspect } from 'node:util';
+import { Gate } from '../async/gate.js';
 import type { JobOptions } from '../compute/job.js';
 import type { ProgressOptions } from '../compute/progress.js';
 import { readInOrder } from '../compute/read-ahead.js';
 import { type Recipe, withStage } from '../compute/recipe.js';
 import { reduceResults } from '../compute/results.js';
-import { Lifetime } from '../pool/lifetime.js';
-import { failure, invalid, show } from '../protocol/errors.js';
-import { elementPath } from '../protocol/file-names.js';
-import type { IndexMap, Step } from '../protocol/index-map.js';
-import type { Operator } from '../protocol/plan.js';
-import { checkShape, type Index, lengthOf, linearIndex, type Shape } from '../protocol/shape.js';
+import { failure, invalid, show } from '../errors/errors.js';
+import type { Attributes } from '../folder/manifest.js';
+import type { Operator } from '../messages/plan.js';
+import type { IndexMap, Step } from '../shapes/index-map.js';
+import { checkShape, type Index, lengthOf, linearIndex, type Shape } from '../shapes/shape.js';
+import { elementPath } from '../storage/file-names.js';
 import { checkOptions } from '../store/check-options.js';
 import { diskBytesOf, type Elements } from '../store/elements.js';
-import type { Attributes } from '../store/manifest.js';
 import { MappedElements } from '../store/mapped-elements.js';
 import { rangeIndices, readMany, type Values, writeEntries, writeRange } from './batches.js';
 import { computeArray } from './create-array.js';
@@ -299,8 +299,8 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
    */
   close(): Promise<void> {
     const elements = this[ELEMENTS];
-    if (!(elements instanceof HookedElements)) return elements.lifetimes[0].close();
-    return elements.close().then(() => this[BACKING]?.lifetimes[0].close());
+    if (!(elements instanceof HookedElements)) return elements.gates[0].close();
+    return elements.close().then(() => this[BACKING]?.gates[0].close());
   }
 
   /** The same as {@link close}. */
@@ -344,7 +344,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   #call<R>(work: (elements: Elements) => Promise<R>): Promise<R> {
     const elements = this[ELEMENTS];
-    return Lifetime.guard(elements.lifetimes, () => work(elements));
+    return Gate.guard(elements.gates, () => work(elements));
   }
 
   #readAll(elements: Elements, indices: number[], options: ProgressOptions): Promise<T[]> {
@@ -352,7 +352,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
       indices,
       (index, signal) => elements.read(index, signal),
       options,
-      elements.lifetimes,
+      elements.gates,
     ) as Promise<T[]>;
   }
 

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { Lifetime } from '../pool/lifetime.js';
-import { Semaphore } from '../pool/semaphore.js';
-import { failure, printable, unassigned } from '../protocol/errors.js';
+import { Gate } from '../async/gate.js';
+import { Semaphore } from '../async/semaphore.js';
+import { failure, printable, unassigned } from '../errors/errors.js';
 import { Cache } from '../store/cache.js';
 import {
   allIndices,
@@ -38,7 +38,7 @@ let activeFrames = 0;
 /** The elements of an array whose class supplies hooks. It gives them the ordering and cache of a store. */
 export class HookedElements implements Elements {
   readonly length: number;
-  readonly lifetimes: readonly Lifetime[];
+  readonly gates: readonly Gate[];
   readonly location: Location | undefined;
   readonly #array: AnyArray;
   readonly #backing: Elements | undefined;
@@ -61,10 +61,7 @@ export class HookedElements implements Elements {
     this.length = array.length;
     this.location = backing?.location;
     this.#cache = new Cache(engineFor(this));
-    this.lifetimes = [
-      new Lifetime('The array', async () => this.#cache.clear()),
-      ...(backing?.lifetimes ?? []),
-    ];
+    this.gates = [new Gate('The array', async () => this.#cache.clear()), ...(backing?.gates ?? [])];
     this.#array = array;
     this.#backing = backing;
     this.#isOwn = isOwn;
@@ -80,7 +77,7 @@ export class HookedElements implements Elements {
   /** Waits for the calls in progress. The backing is still open for their hooks, and is the caller's to close. */
   close(): Promise<void> {
     this.#isClosing = true;
-    return this.lifetimes[0].close();
+    return this.gates[0].close();
   }
 
   /** Writes never are: they must take their turn with the hook calls, which a worker knows nothing of. */

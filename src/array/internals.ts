@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { callOf, type KernelCall } from '../compute/recipe.js';
-import { invalid } from '../protocol/errors.js';
-import type { Shape } from '../protocol/shape.js';
+import { invalid } from '../errors/errors.js';
+import type { Shape } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
 import type { Elements } from '../store/elements.js';
 import type { AnyArray, KernelOptions } from './options.js';

@@ -1,6 +1,6 @@
-import { className } from '../protocol/check-value.js';
-import { failure } from '../protocol/errors.js';
-import type { Shape } from '../protocol/shape.js';
+import { failure } from '../errors/errors.js';
+import type { Shape } from '../shapes/shape.js';
+import { className } from '../values/check-value.js';
 
 /** Refuses `get(1, 2)`, which would quietly be taken for `get(1)`. */
 export function refuseLooseCoordinates(args: readonly unknown[], shape: Shape): void {

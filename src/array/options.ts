@@ -1,10 +1,10 @@
 import type { JobOptions } from '../compute/job.js';
 import type { ModuleKernel } from '../compute/kernel.js';
 import type { ProgressOptions } from '../compute/progress.js';
-import type { Block } from '../protocol/block.js';
-import type { Context, Input } from '../protocol/context.js';
-import type { Shape } from '../protocol/shape.js';
+import type { Context, Input } from '../messages/context.js';
+import type { Shape } from '../shapes/shape.js';
 import type { StoreOptions } from '../store/options.js';
+import type { Block } from '../values/block.js';
 import type { ElementArray } from './element-array.js';
 
 /** An array, whatever its elements. */

@@ -1,8 +1,8 @@
 import type { JobOptions } from '../compute/job.js';
 import { type KernelCall, type Recipe, withStage } from '../compute/recipe.js';
 import { collectResults, reduceResults, streamResults } from '../compute/results.js';
-import { failure, show } from '../protocol/errors.js';
-import { type Shape, sameShape } from '../protocol/shape.js';
+import { failure, show } from '../errors/errors.js';
+import { type Shape, sameShape } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
 import { computeArray } from './create-array.js';
 import { elementsOf, kernelCall, WRAPPING } from './internals.js';

@@ -1,6 +1,6 @@
 import type { ProgressOptions } from '../compute/progress.js';
 import { listFor } from '../compute/results.js';
-import { codeOf } from '../protocol/errors.js';
+import { codeOf } from '../errors/errors.js';
 import { type Elements, eachOf } from '../store/elements.js';
 import { readMany } from './batches.js';
 
@@ -16,6 +16,6 @@ export async function readAssigned(elements: Elements, options: ProgressOptions)
       if (!mayBeHole || codeOf(error) !== 'ERR_UNASSIGNED') throw error;
     }
   };
-  await readMany([...eachOf(elements.assigned())], read, options, elements.lifetimes);
+  await readMany([...eachOf(elements.assigned())], read, options, elements.gates);
   return list;
 }

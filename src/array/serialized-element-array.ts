@@ -1,8 +1,8 @@
 import type { ModuleKernel } from '../compute/kernel.js';
 import { withStage } from '../compute/recipe.js';
-import { failure } from '../protocol/errors.js';
-import { checkLimit } from '../protocol/limits.js';
-import { checkShape, type Index, lengthOf, type Shape } from '../protocol/shape.js';
+import { failure } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import { checkShape, type Index, lengthOf, type Shape } from '../shapes/shape.js';
 import { ArrayLedger } from '../store/array-ledger.js';
 import type { Elements } from '../store/elements.js';
 import { openStore } from '../store/life-cycle.js';

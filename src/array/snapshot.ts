@@ -1,8 +1,8 @@
 import { borrow, modified, take, wasModified } from '../pool/capture.js';
-import { carrierOf } from '../protocol/carrier.js';
-import { type Codec, type Coder, decodeCopy, decodeValue, encodeValue } from '../protocol/codec.js';
-import { type Packed, packedBytes } from '../protocol/packed.js';
-import { findViews } from '../protocol/release.js';
+import { carrierOf } from '../values/carrier.js';
+import { type Codec, type Coder, decodeCopy, decodeValue, encodeValue } from '../values/codec.js';
+import { type Packed, packedBytes } from '../values/packed.js';
+import { findViews } from '../values/release.js';
 
 /** What an entry costs a cache beyond its data. */
 const OVERHEAD_BYTES = 128;

@@ -1,6 +1,6 @@
-import { failure, invalid, show } from '../protocol/errors.js';
-import { type Step, stridesOf } from '../protocol/index-map.js';
-import type { Shape } from '../protocol/shape.js';
+import { failure, invalid, show } from '../errors/errors.js';
+import { type Step, stridesOf } from '../shapes/index-map.js';
+import type { Shape } from '../shapes/shape.js';
 import type { Selector } from './options.js';
 
 /** The step for a slice of the first axis, by the rules of `Array#slice`. */

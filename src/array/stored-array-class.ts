@@ -1,4 +1,4 @@
-import type { Shape } from '../protocol/shape.js';
+import type { Shape } from '../shapes/shape.js';
 import type { Elements } from '../store/elements.js';
 import type { SerializedElementArray } from './serialized-element-array.js';
 

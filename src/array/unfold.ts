@@ -1,6 +1,6 @@
-import { failure, invalid, show } from '../protocol/errors.js';
-import { checkLimit, LIMITS } from '../protocol/limits.js';
-import { checkShape, lengthOf, type Shape } from '../protocol/shape.js';
+import { failure, invalid, show } from '../errors/errors.js';
+import { checkLimit, LIMITS } from '../errors/limits.js';
+import { checkShape, lengthOf, type Shape } from '../shapes/shape.js';
 import { type Entry, isValues, type Values } from './batches.js';
 
 /** The elements in whatever `disk` was given. */

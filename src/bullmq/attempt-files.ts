@@ -1,10 +1,10 @@
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
+import { settleAll } from '../async/settle-all.js';
+import type { StoreRef } from '../messages/plan.js';
+import type { FileRef } from '../messages/tasks.js';
 import type { Engine } from '../pool/engine.js';
-import { settleAll } from '../pool/settle-all.js';
-import { pack, packedBytes, unpack } from '../protocol/packed.js';
-import type { StoreRef } from '../protocol/plan.js';
-import type { FileRef } from '../protocol/tasks.js';
+import { pack, packedBytes, unpack } from '../values/packed.js';
 
 /** The name of the parcel that holds a plan too large for Redis. */
 export const PLAN_PARCEL = 'plan';

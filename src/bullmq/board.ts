@@ -1,5 +1,5 @@
 import type { Redis } from 'ioredis';
-import { invalid } from '../protocol/errors.js';
+import { invalid } from '../errors/errors.js';
 import type { Brief, Notice } from './messages.js';
 
 /** How often a worker says that it is there. After three silent rounds it no longer counts. */

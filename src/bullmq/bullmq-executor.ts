@@ -1,3 +1,4 @@
+import { Gate } from '../async/gate.js';
 import {
   BACKEND,
   type Backend,
@@ -5,8 +6,7 @@ import {
   type Session,
   type SessionSetup,
 } from '../compute/executor.js';
-import { Lifetime } from '../pool/lifetime.js';
-import { invalid } from '../protocol/errors.js';
+import { invalid } from '../errors/errors.js';
 import { absolutePath } from '../store/options.js';
 import { checkQueueName } from './board.js';
 import { Endpoint } from './endpoint.js';
@@ -37,7 +37,7 @@ export interface BullMQExecutorOptions {
 export class BullMQExecutor implements Executor, AsyncDisposable {
   /** @internal */
   readonly [BACKEND]: Backend = {
-    lifetime: new Lifetime('The executor', async () => {
+    gate: new Gate('The executor', async () => {
       // What is left belongs to streams that were never read to their end.
       await Promise.all([...this.#sessions].map((session) => session.close()));
     }),
@@ -61,7 +61,7 @@ export class BullMQExecutor implements Executor, AsyncDisposable {
 
   /** Waits for pending calls, and refuses new ones. The workers go on running. */
   close(): Promise<void> {
-    return this[BACKEND].lifetime.close();
+    return this[BACKEND].gate.close();
   }
 
   /** The same as {@link close}. */

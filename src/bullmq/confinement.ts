@@ -1,15 +1,15 @@
 import { lstat, realpath, stat } from 'node:fs/promises';
 import { dirname, isAbsolute, relative, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import type { Coding } from '../protocol/carrier.js';
-import { codeOf, failure, messageOf, printable, show } from '../protocol/errors.js';
-import { slotFolder } from '../protocol/file-names.js';
-import { checkLimit } from '../protocol/limits.js';
-import type { Plan, PlannedKernel, StoreRef } from '../protocol/plan.js';
-import type { Runs } from '../protocol/runs.js';
-import type { Item } from '../protocol/tasks.js';
-import { readManifest } from '../store/manifest.js';
-import { newToken } from '../store/small-files.js';
+import { codeOf, failure, messageOf, printable, show } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import { readManifest } from '../folder/manifest.js';
+import type { Plan, PlannedKernel, StoreRef } from '../messages/plan.js';
+import type { Item } from '../messages/tasks.js';
+import type { Runs } from '../shapes/runs.js';
+import { slotFolder } from '../storage/file-names.js';
+import { newToken } from '../storage/small-files.js';
+import type { Coding } from '../values/carrier.js';
 import { targetsOf } from './item-ranges.js';
 
 /** No folder holds fewer slots than this, so steps of this size meet every folder of a run. */

@@ -1,5 +1,5 @@
 import { Redis, type RedisOptions } from 'ioredis';
-import { failure, messageOf, printable } from '../protocol/errors.js';
+import { failure, messageOf, printable } from '../errors/errors.js';
 
 /** A command waits through a reconnection, as BullMQ requires. Whoever sends it decides when to give up. */
 const PATIENT = {

@@ -1,4 +1,4 @@
 // First, so that its check for bundling runs before any dependency loads.
-import '../protocol/worker-url.js';
+import '../messages/worker-url.js';
 
 export { BullMQExecutor, type BullMQExecutorOptions } from './bullmq-executor.js';

@@ -1,5 +1,5 @@
-import { failure } from '../protocol/errors.js';
-import type { Item } from '../protocol/tasks.js';
+import { failure } from '../errors/errors.js';
+import type { Item } from '../messages/tasks.js';
 import { deserialize, type ItemRanges, type Ranges, serialize } from './messages.js';
 
 /** Far more than a caller puts in one job. */

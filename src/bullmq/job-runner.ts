@@ -1,16 +1,16 @@
 import { hostname } from 'node:os';
 import { UnrecoverableError } from 'bullmq';
 import { LRUCache } from 'lru-cache';
+import { Gate } from '../async/gate.js';
+import { failure, messageOf, show } from '../errors/errors.js';
+import { KiB } from '../errors/limits.js';
+import type { Plan, StoreRef } from '../messages/plan.js';
+import { sendError } from '../messages/sent-error.js';
+import type { Computed, Item } from '../messages/tasks.js';
 import type { Engine } from '../pool/engine.js';
-import { Lifetime } from '../pool/lifetime.js';
 import { engineOf, WorkerPool } from '../pool/worker-pool.js';
-import { failure, messageOf, show } from '../protocol/errors.js';
-import { KiB } from '../protocol/limits.js';
-import { packedBytes } from '../protocol/packed.js';
-import type { Plan, StoreRef } from '../protocol/plan.js';
-import { sendError } from '../protocol/sent-error.js';
-import type { Computed, Item } from '../protocol/tasks.js';
-import { newToken } from '../store/small-files.js';
+import { newToken } from '../storage/small-files.js';
+import { packedBytes } from '../values/packed.js';
 import { AttemptFiles, PLAN_PARCEL } from './attempt-files.js';
 import type { Board } from './board.js';
 import { type Bounds, Confinement } from './confinement.js';
@@ -76,7 +76,7 @@ export class JobRunner {
     this.#calls.set(data.call, call);
 
     const engine = this.#engine;
-    await Lifetime.guard([engine.lifetime], async () => {
+    await Gate.guard([engine.gate], async () => {
       const files = new AttemptFiles(engine, call.plan.target, call.spool);
       let isHandedOver = false;
       try {
@@ -110,13 +110,13 @@ export class JobRunner {
   /** Ends the threads, once the jobs have ended. */
   close(): Promise<void> {
     this.#calls.clear();
-    return this.#engine.lifetime.close();
+    return this.#engine.gate.close();
   }
 
   async #admit({ plan: inline, spool }: Brief): Promise<Call> {
     const confinement = new Confinement(this.#bounds);
     const engine = this.#engine;
-    const plan = await Lifetime.guard([engine.lifetime], async () => {
+    const plan = await Gate.guard([engine.gate], async () => {
       if (inline !== undefined) return deserialize<Plan>(inline);
       await confinement.admitStore(spool as StoreRef);
       return deserialize<Plan>(await new AttemptFiles(engine, undefined, spool).readParcel(PLAN_PARCEL));
@@ -131,7 +131,7 @@ export class JobRunner {
   /** A thread never loads a module twice, so one that has been edited needs new threads. */
   #renewThreadsFor(modules: Map<string, string>): void {
     if ([...modules].some(([path, stamp]) => (this.#loaded.get(path) ?? stamp) !== stamp)) {
-      void this.#engine.lifetime.close();
+      void this.#engine.gate.close();
       this.#engine = engineOf(new WorkerPool({ threads: this.#engine.threads }));
     }
     for (const [path, stamp] of modules) this.#loaded.set(path, stamp);

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { Deserializer, Serializer } from 'node:v8';
-import { failure } from '../protocol/errors.js';
-import type { StoreRef } from '../protocol/plan.js';
-import type { Computed } from '../protocol/tasks.js';
-import { workerUrl } from '../protocol/worker-url.js';
+import { failure } from '../errors/errors.js';
+import type { StoreRef } from '../messages/plan.js';
+import type { Computed } from '../messages/tasks.js';
+import { workerUrl } from '../messages/worker-url.js';
 
 /** This release. A caller and a worker must have the same one, so nothing else here needs to stay stable. */
 export const VERSION: string = JSON.parse(readFileSync(workerUrl('../../package.json'), 'utf8')).version;

@@ -1,11 +1,11 @@
 import { dirname } from 'node:path';
 import type { Session, SessionSetup } from '../compute/executor.js';
 import { LocalSession } from '../compute/local-session.js';
+import { failure, messageOf, printable } from '../errors/errors.js';
+import { KiB } from '../errors/limits.js';
+import type { Plan } from '../messages/plan.js';
+import type { Computed, Item, Partials } from '../messages/tasks.js';
 import { engineOf, WorkerPool } from '../pool/worker-pool.js';
-import { failure, messageOf, printable } from '../protocol/errors.js';
-import { KiB } from '../protocol/limits.js';
-import type { Plan } from '../protocol/plan.js';
-import type { Computed, Item, Partials } from '../protocol/tasks.js';
 import { createStore } from '../store/life-cycle.js';
 import type { Store } from '../store/store.js';
 import { AttemptFiles, PLAN_PARCEL } from './attempt-files.js';

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { Worker } from 'bullmq';
-import { untilAborted } from '../pool/until-aborted.js';
+import { untilAborted } from '../async/until-aborted.js';
+import { show } from '../errors/errors.js';
 import { WorkerPool } from '../pool/worker-pool.js';
-import { show } from '../protocol/errors.js';
-import { newToken } from '../store/small-files.js';
+import { newToken } from '../storage/small-files.js';
 import { Board, checkQueueName, HEARTBEAT_MS } from './board.js';
 import type { Bounds } from './confinement.js';
 import { Endpoint } from './endpoint.js';

@@ -1,11 +1,11 @@
 import { renameSync } from 'node:fs';
 import { lstat, readdir, realpath } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
-import { codeOf } from '../protocol/errors.js';
-import { Folder } from '../store/folder.js';
-import { readManifest } from '../store/manifest.js';
-import { removeTree } from '../store/remove-tree.js';
-import { newToken } from '../store/small-files.js';
+import { codeOf } from '../errors/errors.js';
+import { Folder } from '../folder/folder.js';
+import { readManifest } from '../folder/manifest.js';
+import { removeTree } from '../folder/remove-tree.js';
+import { newToken } from '../storage/small-files.js';
 import { WrongCall } from './command.js';
 
 /** The absolute path of an output, with links followed. It must not be an input, hold one, or lie in one. */

@@ -3,8 +3,8 @@ import { ElementArray } from '../array/element-array.js';
 import { SerializedElementArray } from '../array/serialized-element-array.js';
 import type { Branch, Key, Node } from '../dict/key-tree.js';
 import { KeyedStore } from '../dict/keyed-store.js';
+import { readManifest } from '../folder/manifest.js';
 import { openStore } from '../store/life-cycle.js';
-import { readManifest } from '../store/manifest.js';
 import type { OpenOptions } from '../store/options.js';
 
 /** A dictionary as an array with one element per file or block, so that no large subtree is read whole. */

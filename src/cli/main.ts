@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { codeOf, messageOf, show } from '../protocol/errors.js';
-import { workerUrl } from '../protocol/worker-url.js';
+import { codeOf, messageOf, show } from '../errors/errors.js';
+import { workerUrl } from '../messages/worker-url.js';
 import { PROGRAM, WrongCall } from './command.js';
 import { COMMANDS } from './commands/table.js';
 import { commandHelp, overview } from './help.js';

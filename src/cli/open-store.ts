@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
 import { SerializedElementArray } from '../array/serialized-element-array.js';
 import { SerializedElementDict } from '../dict/serialized-element-dict.js';
+import { readManifest } from '../folder/manifest.js';
+import { workerUrl } from '../messages/worker-url.js';
 import type { WorkerPool } from '../pool/worker-pool.js';
-import { workerUrl } from '../protocol/worker-url.js';
-import { readManifest } from '../store/manifest.js';
 import type { OpenOptions } from '../store/options.js';
 import type { Call, Option } from './command.js';
 

@@ -1,4 +1,4 @@
-import { printable } from '../protocol/errors.js';
+import { printable } from '../errors/errors.js';
 import { PROGRAM } from './command.js';
 
 /** Prints lines on standard output, as text that a terminal shows and does not obey. */

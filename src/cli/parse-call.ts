@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { show } from '../protocol/errors.js';
+import { show } from '../errors/errors.js';
 import { type Call, type Command, WrongCall } from './command.js';
 
 /** Checks a command's arguments against its description. Undefined if they ask for help. */

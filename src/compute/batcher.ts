@@ -1,5 +1,5 @@
-import { MiB } from '../protocol/limits.js';
-import { meetingHeight, type Tree } from '../protocol/reduction-tree.js';
+import { MiB } from '../errors/limits.js';
+import { meetingHeight, type Tree } from '../messages/reduction-tree.js';
 import type { Indices } from '../store/elements.js';
 import type { Session } from './executor.js';
 

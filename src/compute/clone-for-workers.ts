@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { checkValue } from '../protocol/check-value.js';
-import { decodeCopy } from '../protocol/codec.js';
-import { pack } from '../protocol/packed.js';
+import { checkValue } from '../values/check-value.js';
+import { decodeCopy } from '../values/codec.js';
+import { pack } from '../values/packed.js';
 
 /**
  * Checks and copies a value that goes to every worker with a plan. Shared memory in it stays shared.

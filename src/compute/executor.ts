@@ -1,8 +1,8 @@
+import type { Gate } from '../async/gate.js';
+import type { Plan } from '../messages/plan.js';
+import type { Computed, HostRequest, Item, Partials } from '../messages/tasks.js';
 import type { Engine } from '../pool/engine.js';
-import type { Lifetime } from '../pool/lifetime.js';
-import type { Packed } from '../protocol/packed.js';
-import type { Plan } from '../protocol/plan.js';
-import type { Computed, HostRequest, Item, Partials } from '../protocol/tasks.js';
+import type { Packed } from '../values/packed.js';
 
 /**
  * The member through which an executor gives its working parts. A symbol keeps them out of the public surface.
@@ -24,7 +24,7 @@ export interface Executor {
  */
 export interface Backend {
   /** Counts the calls that `close()` waits for. */
-  readonly lifetime: Lifetime;
+  readonly gate: Gate;
   /** Starts one computation. */
   openSession(setup: SessionSetup): Promise<Session>;
 }

@@ -1,18 +1,18 @@
 import { setMaxListeners } from 'node:events';
+import { Gate } from '../async/gate.js';
+import { Queue } from '../async/queue.js';
+import { untilAborted } from '../async/until-aborted.js';
+import { invalid } from '../errors/errors.js';
+import type { Partials } from '../messages/tasks.js';
 import type { Engine } from '../pool/engine.js';
-import { Lifetime } from '../pool/lifetime.js';
-import { Queue } from '../pool/queue.js';
-import { untilAborted } from '../pool/until-aborted.js';
 import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
-import { carrierOf } from '../protocol/carrier.js';
-import { type Coder, decodeValue } from '../protocol/codec.js';
-import { invalid } from '../protocol/errors.js';
-import type { Packed } from '../protocol/packed.js';
-import type { Partials } from '../protocol/tasks.js';
 import { checkOptions } from '../store/check-options.js';
 import { bytesOf, type Indices, type Target } from '../store/elements.js';
 import type { Origin } from '../store/life-cycle.js';
 import type { Hold } from '../store/ordering.js';
+import { carrierOf } from '../values/carrier.js';
+import { type Coder, decodeValue } from '../values/codec.js';
+import type { Packed } from '../values/packed.js';
 import { Batcher, CARRIED_BYTES, leastToFold, MAX_HOSTED_ITEMS } from './batcher.js';
 import { BACKEND, type Executor, type Session } from './executor.js';
 import { LocalSession } from './local-session.js';
@@ -44,7 +44,7 @@ export class Job {
   readonly #recipe: Recipe;
   readonly #goal: Goal;
   readonly #options: JobOptions;
-  readonly #lifetimes: Lifetime[];
+  readonly #gates: Gate[];
   readonly #stop = new AbortController();
   readonly #hold: Hold | undefined;
   #runner: TaskRunner | undefined;
@@ -65,10 +65,10 @@ export class Job {
     const home = this.routes.home ?? goal.into?.location?.store;
     this.engine = options.pool === undefined && home ? home.engine : engineOf(options.pool);
     const arrays = [...recipe.sources, ...this.routes.inputs, ...(goal.into ? [goal.into] : [])];
-    const lifetimes = [...arrays.flatMap((array) => array.lifetimes), this.engine.lifetime];
-    if (options.executor) lifetimes.push(options.executor[BACKEND].lifetime);
-    this.#lifetimes = Lifetime.notEntered(lifetimes, options);
-    Lifetime.assertOpen(this.#lifetimes);
+    const gates = [...arrays.flatMap((array) => array.gates), this.engine.gate];
+    if (options.executor) gates.push(options.executor[BACKEND].gate);
+    this.#gates = Gate.notEntered(gates, options);
+    Gate.assertOpen(this.#gates);
     goal.into?.assertWritable();
     setMaxListeners(0, this.#stop.signal);
     if (this.routes.isExclusive) this.#hold = this.routes.hold((index) => index >= this.#watermark);
@@ -83,7 +83,7 @@ export class Job {
   ): Promise<T> {
     const job = new Job(recipe, goal, options);
     try {
-      return await Lifetime.guard(job.#lifetimes, () => work(job));
+      return await Gate.guard(job.#gates, () => work(job));
     } finally {
       job.#hold?.release();
     }
@@ -191,7 +191,7 @@ export class Job {
       const next = batcher.upcoming ?? after;
       running++;
       const run = (): Promise<Batch> => runner.run(indices, next);
-      const batch = await (streams ? Lifetime.guard(this.#lifetimes, run) : run()).catch(
+      const batch = await (streams ? Gate.guard(this.#gates, run) : run()).catch(
         (error: unknown): Batch => ({ ...EMPTY, failure: { error } }),
       );
       running--;

@@ -1,6 +1,6 @@
-import { failure, invalid } from '../protocol/errors.js';
-import { moduleUrl } from '../protocol/load-module.js';
-import type { Code } from '../protocol/plan.js';
+import { failure, invalid } from '../errors/errors.js';
+import type { Code } from '../messages/plan.js';
+import { moduleUrl } from '../values/load-module.js';
 
 declare const RESULT: unique symbol;
 

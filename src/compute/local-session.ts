@@ -1,8 +1,8 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
+import { sendError } from '../messages/sent-error.js';
+import type { Computed, HostReply, HostRequest, Item, Partials } from '../messages/tasks.js';
 import type { Transfer } from '../pool/thread.js';
-import { addBuffers } from '../protocol/packed.js';
-import { sendError } from '../protocol/sent-error.js';
-import type { Computed, HostReply, HostRequest, Item, Partials } from '../protocol/tasks.js';
+import { addBuffers } from '../values/packed.js';
 import type { Session, SessionSetup } from './executor.js';
 
 /** Runs a computation's tasks on the caller's own pool. */

@@ -1,5 +1,5 @@
-import { codeOf } from '../protocol/errors.js';
-import { workerUrl } from '../protocol/worker-url.js';
+import { codeOf } from '../errors/errors.js';
+import { workerUrl } from '../messages/worker-url.js';
 import { kernel, type ModuleKernel } from './kernel.js';
 
 /** A kernel that this package ships in workers/. */

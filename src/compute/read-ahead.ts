@@ -1,10 +1,10 @@
-import { Lifetime } from '../pool/lifetime.js';
-import { untilAborted } from '../pool/until-aborted.js';
-import { codeOf } from '../protocol/errors.js';
-import { LIMITS, MiB } from '../protocol/limits.js';
-import { release } from '../protocol/release.js';
+import { Gate } from '../async/gate.js';
+import { untilAborted } from '../async/until-aborted.js';
+import { codeOf } from '../errors/errors.js';
+import { LIMITS, MiB } from '../errors/limits.js';
 import { checkOptions } from '../store/check-options.js';
 import { allIndices, bytesOf, engineFor, type Source } from '../store/elements.js';
+import { release } from '../values/release.js';
 import { Meter, type ProgressOptions } from './progress.js';
 
 /** Small elements are read far ahead, so that they travel in batches. Large ones get one read per thread. */
@@ -34,7 +34,7 @@ export async function* readInOrder(
   checkOptions(options);
   const { signal } = options;
   signal?.throwIfAborted();
-  Lifetime.assertOpen(source.lifetimes);
+  Gate.assertOpen(source.gates);
   const { threads, maxInFlightBytes } = engineFor(source);
   const isHuge = source.length > LIMITS.elements.most;
   const isSparse = source.mostAssigned() < source.length / (isHuge ? 1 : SPARSE_RATIO);
@@ -49,7 +49,7 @@ export async function* readInOrder(
 
   const start = (index: number): Ahead => {
     const revision = source.revision();
-    const value = Lifetime.guard(source.lifetimes, () => source.read(index));
+    const value = Gate.guard(source.gates, () => source.read(index));
     value.catch(() => {});
     return { value, revision, bytes: bytesOf(source, index) };
   };
@@ -83,7 +83,7 @@ export async function* readInOrder(
         streak = 0;
       }
       if (!source.has(index)) continue;
-      Lifetime.assertOpen(source.lifetimes);
+      Gate.assertOpen(source.gates);
       signal?.throwIfAborted();
       read ??= start(index);
       front = Math.max(front, position + 1);

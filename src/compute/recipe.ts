@@ -1,5 +1,5 @@
-import type { Code, Stage } from '../protocol/plan.js';
-import type { Shape } from '../protocol/shape.js';
+import type { Code, Stage } from '../messages/plan.js';
+import type { Shape } from '../shapes/shape.js';
 import type { Source } from '../store/elements.js';
 import { cloneForWorkers } from './clone-for-workers.js';
 import { codeOfKernel } from './kernel.js';

@@ -1,11 +1,11 @@
-import { settleAll } from '../pool/settle-all.js';
-import { failure } from '../protocol/errors.js';
-import { checkLimit } from '../protocol/limits.js';
-import { packedBytes } from '../protocol/packed.js';
-import { TreeFold, treeFor } from '../protocol/reduction-tree.js';
-import { lengthOf } from '../protocol/shape.js';
-import type { Partials } from '../protocol/tasks.js';
+import { settleAll } from '../async/settle-all.js';
+import { failure } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import { TreeFold, treeFor } from '../messages/reduction-tree.js';
+import type { Partials } from '../messages/tasks.js';
+import { lengthOf } from '../shapes/shape.js';
 import type { Target } from '../store/elements.js';
+import { packedBytes } from '../values/packed.js';
 import { CARRIED_BYTES } from './batcher.js';
 import { Job, type JobOptions } from './job.js';
 import type { KernelCall, Recipe } from './recipe.js';

@@ -1,16 +1,16 @@
-import { copyParts } from '../protocol/allocate-parts.js';
-import { type Coding, carrierOf } from '../protocol/carrier.js';
-import { type Codec, type CodecRef, encodeValue } from '../protocol/codec.js';
-import { naming } from '../protocol/errors.js';
-import type { Packed } from '../protocol/packed.js';
-import type { Plan, PlannedInput, PlannedKernel } from '../protocol/plan.js';
-import { treeFor } from '../protocol/reduction-tree.js';
-import { toRuns } from '../protocol/runs.js';
-import { lengthOf } from '../protocol/shape.js';
-import type { HostRequest } from '../protocol/tasks.js';
+import { naming } from '../errors/errors.js';
+import type { Plan, PlannedInput, PlannedKernel } from '../messages/plan.js';
+import { treeFor } from '../messages/reduction-tree.js';
+import type { HostRequest } from '../messages/tasks.js';
+import { toRuns } from '../shapes/runs.js';
+import { lengthOf } from '../shapes/shape.js';
 import { eachOf, type Location, type Source, type Target } from '../store/elements.js';
 import type { Hold } from '../store/ordering.js';
 import type { Store } from '../store/store.js';
+import { copyParts } from '../values/allocate-parts.js';
+import { type Coding, carrierOf } from '../values/carrier.js';
+import { type Codec, type CodecRef, encodeValue } from '../values/codec.js';
+import type { Packed } from '../values/packed.js';
 import { inputsOf, type KernelCall, type Recipe } from './recipe.js';
 
 /** What becomes of a job's results. With none of these, they are all collected. */

@@ -3,12 +3,12 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
-import { className } from '../protocol/check-value.js';
-import { printable, warn } from '../protocol/errors.js';
-import { KiB } from '../protocol/limits.js';
-import type { Code } from '../protocol/plan.js';
+import { printable, warn } from '../errors/errors.js';
+import { KiB } from '../errors/limits.js';
+import type { Code } from '../messages/plan.js';
+import { readSmallFile, replaceFile } from '../storage/small-files.js';
 import type { Location } from '../store/elements.js';
-import { readSmallFile, replaceFile } from '../store/small-files.js';
+import { className } from '../values/check-value.js';
 import type { Recipe } from './recipe.js';
 
 const FILE = 'last-run.json';

@@ -1,5 +1,5 @@
-import { failure } from '../protocol/errors.js';
-import { lengthOf } from '../protocol/shape.js';
+import { failure } from '../errors/errors.js';
+import { lengthOf } from '../shapes/shape.js';
 import {
   allIndices,
   eachOf,

@@ -1,9 +1,9 @@
-import { settleAll } from '../pool/settle-all.js';
-import { untilAborted } from '../pool/until-aborted.js';
-import { type Packed, packedBytes } from '../protocol/packed.js';
-import { receiveError } from '../protocol/sent-error.js';
-import type { Computed, Item, Partials } from '../protocol/tasks.js';
+import { settleAll } from '../async/settle-all.js';
+import { untilAborted } from '../async/until-aborted.js';
+import { receiveError } from '../messages/sent-error.js';
+import type { Computed, Item, Partials } from '../messages/tasks.js';
 import { bytesOf, type Location } from '../store/elements.js';
+import { type Packed, packedBytes } from '../values/packed.js';
 import { partialsHeld } from './batcher.js';
 import type { Session, SessionSetup } from './executor.js';
 import type { Recipe } from './recipe.js';
@@ -104,7 +104,7 @@ export class TaskRunner {
   async #compute(items: Item[]): Promise<Omit<Batch, 'next'>> {
     const { combine, target, uncommitted } = this.#setup.plan;
     if (target?.safety === 'loose' && !uncommitted) {
-      for (const item of items) item.vacant = this.#target?.store.isVacant(item.target as number);
+      for (const item of items) item.inPlace = this.#target?.store.canWriteInPlace(item.target as number);
     }
     let sourceBytes = 0;
     let carriedBytes = 0;
@@ -125,7 +125,7 @@ export class TaskRunner {
     } catch (error) {
       // The worker may have died with some files in place and one half written.
       const store = this.#target?.store;
-      if (store) await Promise.all(items.map((item) => store.recover(item.target as number, item.vacant)));
+      if (store) await Promise.all(items.map((item) => store.recover(item.target as number, item.inPlace)));
       throw error;
     }
 

@@ -1,5 +1,5 @@
-import { untilAborted } from '../pool/until-aborted.js';
-import { MiB } from '../protocol/limits.js';
+import { untilAborted } from '../async/until-aborted.js';
+import { MiB } from '../errors/limits.js';
 import type { WriteOptions } from '../store/store.js';
 import type { Meter } from './progress.js';
 

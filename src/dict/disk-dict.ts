@@ -1,16 +1,16 @@
 import { isValues, type Values } from '../array/batches.js';
 import type { SetOptions } from '../array/options.js';
+import { Gate } from '../async/gate.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { writeEach } from '../compute/write-behind.js';
-import { Lifetime } from '../pool/lifetime.js';
+import { invalid } from '../errors/errors.js';
+import type { IndexLog } from '../folder/index-log.js';
 import { engineOf } from '../pool/worker-pool.js';
-import { className } from '../protocol/check-value.js';
-import { invalid } from '../protocol/errors.js';
 import { checkOptions } from '../store/check-options.js';
-import type { IndexLog } from '../store/index-log.js';
 import { createStore } from '../store/life-cycle.js';
 import type { StoreOptions } from '../store/options.js';
 import type { Store, WriteOptions } from '../store/store.js';
+import { className } from '../values/check-value.js';
 import { checkPath, type KeyPath } from './key-tree.js';
 import { KeyedStore } from './keyed-store.js';
 import { dictOver, type SerializedElementDict } from './serialized-element-dict.js';
@@ -60,7 +60,7 @@ export async function diskDict(entries?: unknown, options: DictOptions = {}): Pr
     await Meter.over(options, total, (meter) => writeEach(pairs, write, { ...pace, meter }));
     return dictOver(keyed);
   };
-  return Lifetime.guard([engineOf(options.pool).lifetime], () =>
+  return Gate.guard([engineOf(options.pool).gate], () =>
     createStore({ kind: 'dict', layout }, options, {}, fill),
   );
 }

@@ -1,7 +1,7 @@
-import { Queue } from '../pool/queue.js';
-import { messageOf, warn } from '../protocol/errors.js';
-import type { IndexLog } from '../store/index-log.js';
-import { damagedFile } from '../store/small-files.js';
+import { Queue } from '../async/queue.js';
+import { messageOf, warn } from '../errors/errors.js';
+import type { IndexLog } from '../folder/index-log.js';
+import { damagedFile } from '../storage/small-files.js';
 import type { Ledger } from '../store/store.js';
 import { fromRecord, toRecord } from './key-records.js';
 import {

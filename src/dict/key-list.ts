@@ -1,4 +1,4 @@
-import type { Lifetime } from '../pool/lifetime.js';
+import type { Gate } from '../async/gate.js';
 import {
   allIndices,
   filterIndices,
@@ -14,7 +14,7 @@ import type { KeyedStore } from './keyed-store.js';
 /** Some of a dictionary's keys as numbered elements, for the iteration and the jobs that arrays use. */
 export class KeyList implements Source, Target {
   readonly length: number;
-  readonly lifetimes: readonly Lifetime[];
+  readonly gates: readonly Gate[];
   readonly location: Location;
   readonly #keyed: KeyedStore;
   readonly #keys: readonly Key[];
@@ -24,7 +24,7 @@ export class KeyList implements Source, Target {
   constructor(keyed: KeyedStore, keys: readonly Key[], slots?: readonly number[]) {
     const { store } = keyed;
     this.length = keys.length;
-    this.lifetimes = store.lifetimes;
+    this.gates = store.gates;
     this.location = { store, map: [], slotOf: (index) => slots?.[index] ?? -1 };
     this.#keyed = keyed;
     this.#keys = keys;

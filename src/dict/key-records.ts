@@ -1,4 +1,4 @@
-import { LIMITS } from '../protocol/limits.js';
+import { LIMITS } from '../errors/limits.js';
 import type { Change, Key, Node } from './key-tree.js';
 
 // How changes are written in the index log; docs/format.md describes it.

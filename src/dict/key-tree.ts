@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { isKey, type Key, membersOf } from '../protocol/branches.js';
-import { failure, invalid, show } from '../protocol/errors.js';
-import { checkLimit, LIMITS } from '../protocol/limits.js';
+import { failure, invalid, show } from '../errors/errors.js';
+import { checkLimit, LIMITS } from '../errors/limits.js';
+import { isKey, type Key, membersOf } from '../values/branches.js';
 
 export type { Key };
 

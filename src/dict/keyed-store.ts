@@ -1,6 +1,6 @@
-import { settleAll } from '../pool/settle-all.js';
-import { failure, messageOf, renamed, warn } from '../protocol/errors.js';
-import type { IndexLog } from '../store/index-log.js';
+import { settleAll } from '../async/settle-all.js';
+import { failure, messageOf, renamed, warn } from '../errors/errors.js';
+import type { IndexLog } from '../folder/index-log.js';
 import { closeWith } from '../store/life-cycle.js';
 import type { AccessOptions } from '../store/options.js';
 import { RecentWrites } from '../store/recent-writes.js';

@@ -1,9 +1,9 @@
 import type { OutputOptions } from '../array/options.js';
+import { Gate } from '../async/gate.js';
+import { settleAll } from '../async/settle-all.js';
 import { Job } from '../compute/job.js';
 import { type KernelCall, withStage } from '../compute/recipe.js';
 import { writeResults } from '../compute/results.js';
-import { Lifetime } from '../pool/lifetime.js';
-import { settleAll } from '../pool/settle-all.js';
 import { engineOf } from '../pool/worker-pool.js';
 import { createStore } from '../store/life-cycle.js';
 import { FrozenValues } from './frozen-values.js';
@@ -19,9 +19,9 @@ export function mapValues(
   options: OutputOptions<unknown>,
 ): Promise<KeyedStore> {
   const arrays = [source.store, into?.store, ...Object.values(call.inputs).map((input) => input.source)];
-  const lifetimes = arrays.flatMap((array) => array?.lifetimes ?? []);
-  if (options.pool !== undefined) lifetimes.push(engineOf(options.pool).lifetime);
-  return Lifetime.guardSteps(lifetimes, (entered) =>
+  const gates = arrays.flatMap((array) => array?.gates ?? []);
+  if (options.pool !== undefined) gates.push(engineOf(options.pool).gate);
+  return Gate.guardSteps(gates, (entered) =>
     source.keys.inTurn(undefined, (root) => mapTree(source, root, call, into, { ...options, ...entered })),
   );
 }

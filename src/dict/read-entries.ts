@@ -1,6 +1,6 @@
+import { Gate } from '../async/gate.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { readInOrder } from '../compute/read-ahead.js';
-import { Lifetime } from '../pool/lifetime.js';
 import { checkOptions } from '../store/check-options.js';
 import { KeyList } from './key-list.js';
 import type { Key } from './key-tree.js';
@@ -17,9 +17,9 @@ export async function* readEntries<R>(
 ): AsyncGenerator<R, void, undefined> {
   checkOptions(options);
   const { signal } = options;
-  const { lifetimes } = keyed.store;
+  const { gates } = keyed.store;
   signal?.throwIfAborted();
-  Lifetime.assertOpen(lifetimes);
+  Gate.assertOpen(gates);
   const first = [...keyed.keys.visible.children.keys()];
   const ahead = readInOrder(new KeyList(keyed, first), { signal }, true);
   const meter = new Meter(options, first.length);
@@ -30,7 +30,7 @@ export async function* readEntries<R>(
       while (!next.done && !Object.is(first[next.value[0]], key)) next = await ahead.next();
       signal?.throwIfAborted();
       const found = next.done
-        ? await Lifetime.guard(lifetimes, () => keyed.read([key], { signal }))
+        ? await Gate.guard(gates, () => keyed.read([key], { signal }))
         : (next.value[1] as Found | undefined);
       if (!found) continue;
       yield present(key, found.value);

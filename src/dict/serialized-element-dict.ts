@@ -4,13 +4,13 @@ import { checkOutput } from '../array/create-array.js';
 import { describe, formatBytes } from '../array/describe.js';
 import { kernelCall } from '../array/internals.js';
 import type { Inputs, Kernel, KernelOptions, OutputOptions, SetOptions } from '../array/options.js';
+import { Gate } from '../async/gate.js';
 import type { ProgressOptions } from '../compute/progress.js';
-import { Lifetime } from '../pool/lifetime.js';
-import { failure, invalid } from '../protocol/errors.js';
-import { elementPath } from '../protocol/file-names.js';
+import { failure, invalid } from '../errors/errors.js';
+import type { Attributes } from '../folder/manifest.js';
+import { elementPath } from '../storage/file-names.js';
 import { checkOptions } from '../store/check-options.js';
 import { openStore } from '../store/life-cycle.js';
-import type { Attributes } from '../store/manifest.js';
 import type { OpenOptions } from '../store/options.js';
 import { Fills } from './fills.js';
 import { checkPath, findNode, type Key, type KeyPath } from './key-tree.js';
@@ -124,7 +124,7 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
       const paths = Array.from(keys, (key) => this.#pathOf(key));
       const read = async (path: Key[], signal?: AbortSignal): Promise<unknown> =>
         (await this.#keyed.read(path, { signal }))?.value;
-      return readMany(paths, read, options, this.#keyed.store.lifetimes) as Promise<At<T, K>[]>;
+      return readMany(paths, read, options, this.#keyed.store.gates) as Promise<At<T, K>[]>;
     });
   }
 
@@ -229,6 +229,6 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
   }
 
   #call<R>(work: () => Promise<R>): Promise<R> {
-    return Lifetime.guard(this.#keyed.store.lifetimes, work);
+    return Gate.guard(this.#keyed.store.gates, work);
   }
 }

@@ -1,20 +1,20 @@
 import { ELEMENTS, isElementArray } from '../array/internals.js';
 import type { AnyArray } from '../array/options.js';
 import { Pipeline } from '../array/pipeline.js';
+import { Gate } from '../async/gate.js';
 import type { JobOptions } from '../compute/job.js';
 import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
-import { Lifetime } from '../pool/lifetime.js';
+import { failure, invalid, show } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import { formatNpyHeader } from '../formats/npy/format-header.js';
+import { type ExportArgs, joinedShape, type Piece, type Placement } from '../messages/npy-tasks.js';
 import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
-import { failure, invalid, show } from '../protocol/errors.js';
-import { checkLimit } from '../protocol/limits.js';
-import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
-import { formatNpyHeader } from '../protocol/npy-header.js';
-import { type ExportArgs, joinedShape, type Piece, type Placement } from '../protocol/npy-tasks.js';
-import { sameShape } from '../protocol/shape.js';
+import { sameShape } from '../shapes/shape.js';
+import { writeFully } from '../storage/small-files.js';
 import { checkOptions } from '../store/check-options.js';
 import { engineFor } from '../store/elements.js';
-import { writeFully } from '../store/small-files.js';
+import { type Dtype, findDtype } from '../values/dtypes.js';
 import { filePath } from './file-path.js';
 import { Stretch } from './stretch.js';
 import { writeWholeFile } from './whole-file.js';
@@ -49,8 +49,8 @@ export async function exportNpy(
   assertNoHole(array);
 
   const elements = array[ELEMENTS];
-  const { lifetime } = options.pool === undefined ? engineFor(elements) : engineOf(options.pool);
-  await Lifetime.guardSteps([...elements.lifetimes, lifetime], (entered) =>
+  const { gate } = options.pool === undefined ? engineFor(elements) : engineOf(options.pool);
+  await Gate.guardSteps([...elements.gates, gate], (entered) =>
     writeWholeFile(path, options, (handle, draft) =>
       Meter.over(options, array.length, async (meter) => {
         const run = { ...entered, signal: options.signal, pool: options.pool };

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { invalid } from '../protocol/errors.js';
+import { invalid } from '../errors/errors.js';
 
 /** The absolute path of a file given by path or by file URL. */
 export function filePath(file: unknown): string {

@@ -1,20 +1,21 @@
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { SerializedElementArray } from '../array/serialized-element-array.js';
+import { Gate } from '../async/gate.js';
+import { settleAll } from '../async/settle-all.js';
 import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
 import { Meter, type Progress, type ProgressOptions } from '../compute/progress.js';
-import { Lifetime } from '../pool/lifetime.js';
-import { settleAll } from '../pool/settle-all.js';
+import { invalid, printable } from '../errors/errors.js';
+import { checkLimit, MiB } from '../errors/limits.js';
+import { withWorkspace } from '../folder/workspace.js';
+import type { NpyFile } from '../formats/npy/parse-header.js';
+import type { BlockArgs } from '../messages/npy-tasks.js';
 import { engineOf } from '../pool/worker-pool.js';
-import type { Block } from '../protocol/block.js';
-import { invalid, printable } from '../protocol/errors.js';
-import { checkLimit, MiB } from '../protocol/limits.js';
-import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
-import type { BlockArgs, NpyFile } from '../protocol/npy-tasks.js';
-import { lengthOf, type Shape } from '../protocol/shape.js';
+import { lengthOf, type Shape } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
 import { absolutePath, type StoreOptions } from '../store/options.js';
-import { withWorkspace } from '../store/workspace.js';
+import type { Block } from '../values/block.js';
+import { type Dtype, findDtype } from '../values/dtypes.js';
 import { filePath } from './file-path.js';
 import { inspectFile } from './inspect-file.js';
 import { isScattered, regroup } from './regroup.js';
@@ -57,7 +58,7 @@ export async function importNpy<Data extends NodeJS.TypedArray = NodeJS.TypedArr
     }
   }
   options.signal?.throwIfAborted();
-  const imported = Lifetime.guardSteps([engineOf(options.pool).lifetime], (entered) =>
+  const imported = Gate.guardSteps([engineOf(options.pool).gate], (entered) =>
     Array.isArray(file)
       ? importFiles(Array.from(file, filePath), { ...rest, ...entered })
       : importRows(filePath(file), rowsPerElement, { ...rest, ...entered }),

@@ -1,5 +1,5 @@
 // First, so that its check for bundling runs before any dependency loads.
-import '../protocol/worker-url.js';
+import '../messages/worker-url.js';
 
 export { type ExportNpyOptions, exportNpy } from './export-npy.js';
 export { type ImportNpyOptions, importNpy, type NpyBlock } from './import-npy.js';

@@ -1,10 +1,10 @@
 import { open, stat } from 'node:fs/promises';
-import { printable, warn } from '../protocol/errors.js';
-import { KiB } from '../protocol/limits.js';
-import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
-import type { NpyFile } from '../protocol/npy-tasks.js';
-import { lengthOf } from '../protocol/shape.js';
-import { findDataStart, parseHeader, refusal } from './parse-header.js';
+import { printable, warn } from '../errors/errors.js';
+import { KiB } from '../errors/limits.js';
+import type { NpyFile } from '../formats/npy/parse-header.js';
+import { findDataStart, parseHeader, refusal } from '../formats/npy/parse-header.js';
+import { lengthOf } from '../shapes/shape.js';
+import { type Dtype, findDtype } from '../values/dtypes.js';
 
 /** Reads and checks a file's header, and none of its data. */
 export async function inspectFile(path: string): Promise<NpyFile> {

@@ -2,10 +2,10 @@ import { writeFile } from 'node:fs/promises';
 import { ElementArray } from '../array/element-array.js';
 import type { JobOptions } from '../compute/job.js';
 import { ownKernel } from '../compute/own-kernel.js';
-import { KiB, MiB } from '../protocol/limits.js';
-import { type Dtype, findDtype } from '../protocol/npy-dtypes.js';
-import type { BlockArgs, TileArgs } from '../protocol/npy-tasks.js';
-import { lengthOf } from '../protocol/shape.js';
+import { KiB, MiB } from '../errors/limits.js';
+import type { BlockArgs, TileArgs } from '../messages/npy-tasks.js';
+import { lengthOf } from '../shapes/shape.js';
+import { type Dtype, findDtype } from '../values/dtypes.js';
 
 /** Scattered reads of this size cost little more than one long read. */
 const LONG_RUN_BYTES = 64 * KiB;

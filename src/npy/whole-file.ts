@@ -11,9 +11,9 @@ import {
   stat,
 } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, failure, printable } from '../protocol/errors.js';
-import { syncFolder } from '../store/small-files.js';
-import { withWorkspace } from '../store/workspace.js';
+import { codeOf, failure, printable } from '../errors/errors.js';
+import { withWorkspace } from '../folder/workspace.js';
+import { syncFolder } from '../storage/small-files.js';
 
 /**
  * Has `fill` write a file elsewhere on the same volume, and then moves it to `given` in one step. A link

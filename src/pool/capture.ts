@@ -1,9 +1,9 @@
-import { copyParts, isWorthMoving } from '../protocol/allocate-parts.js';
-import { detach } from '../protocol/detach.js';
-import { failure } from '../protocol/errors.js';
-import { KiB } from '../protocol/limits.js';
-import { fillsBuffer, type Packed } from '../protocol/packed.js';
-import { STRUCTURE } from '../protocol/part-types.js';
+import { failure } from '../errors/errors.js';
+import { KiB } from '../errors/limits.js';
+import { detach } from '../memory/detach.js';
+import { copyParts, isWorthMoving } from '../values/allocate-parts.js';
+import { fillsBuffer, type Packed } from '../values/packed.js';
+import { STRUCTURE } from '../values/part-types.js';
 
 /** Buffers up to this size are copied during the call. Larger ones are borrowed. */
 const COPY_BYTES = 64 * KiB;

@@ -1,8 +1,8 @@
-import type { Plan } from '../protocol/plan.js';
-import { receiveError } from '../protocol/sent-error.js';
-import { spareMemory } from '../protocol/spare-memory.js';
-import type { Tasks } from '../protocol/tasks.js';
-import { Queue } from './queue.js';
+import { Queue } from '../async/queue.js';
+import { spareMemory } from '../memory/spare-memory.js';
+import type { Plan } from '../messages/plan.js';
+import { receiveError } from '../messages/sent-error.js';
+import type { Tasks } from '../messages/tasks.js';
 import { TASKS_PER_THREAD, Thread, type Transfer } from './thread.js';
 
 /** How to run a task. */

@@ -1,6 +1,6 @@
+import { Gate } from '../async/gate.js';
 import { Dispatcher } from './dispatcher.js';
 import { FileQueue } from './file-queue.js';
-import { Lifetime } from './lifetime.js';
 import { Stager } from './stager.js';
 
 /** What a pool has done since it was made. */
@@ -29,7 +29,7 @@ export class Engine {
     cacheHits: 0,
     cacheMisses: 0,
   };
-  readonly lifetime = new Lifetime('The worker pool', () => this.dispatcher.close());
+  readonly gate = new Gate('The worker pool', () => this.dispatcher.close());
   readonly threads: number;
   readonly cacheBytes: number;
   readonly maxInFlightBytes: number;

@@ -1,10 +1,10 @@
-import { MiB } from '../protocol/limits.js';
-import { addBuffers } from '../protocol/packed.js';
-import { receiveError } from '../protocol/sent-error.js';
-import { SMALLEST_SPARE_BYTES } from '../protocol/spare-memory.js';
-import type { FileJob, FileResults } from '../protocol/tasks.js';
+import { Queue } from '../async/queue.js';
+import { MiB } from '../errors/limits.js';
+import { SMALLEST_SPARE_BYTES } from '../memory/spare-memory.js';
+import { receiveError } from '../messages/sent-error.js';
+import type { FileJob, FileResults } from '../messages/tasks.js';
+import { addBuffers } from '../values/packed.js';
 import type { Dispatcher } from './dispatcher.js';
-import { Queue } from './queue.js';
 import { TASKS_PER_THREAD } from './thread.js';
 
 /** A round trip costs about 0.2 ms. Batches this large hide that, and hold up other calls for a few milliseconds. */

@@ -1,11 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
-import { BLOCK_BYTES, bodyLength, bodyRuns } from '../protocol/body-layout.js';
-import { MiB } from '../protocol/limits.js';
-import { Recycler } from '../protocol/spare-memory.js';
-import type { Description, FileRef } from '../protocol/tasks.js';
+import { Semaphore } from '../async/semaphore.js';
+import { MiB } from '../errors/limits.js';
+import { Recycler } from '../memory/spare-memory.js';
+import type { Description, FileRef } from '../messages/tasks.js';
+import { BLOCK_BYTES, bodyLength, bodyRuns } from '../storage/body-layout.js';
 import { type Captured, modified, wasModified } from './capture.js';
 import type { Dispatcher } from './dispatcher.js';
-import { Semaphore } from './semaphore.js';
 import { TASKS_PER_THREAD } from './thread.js';
 
 /** What one task writes: enough to hide the round trip, and little enough to stay in the CPU's cache. */

@@ -1,9 +1,9 @@
 import type { MessagePort } from 'node:worker_threads';
 import { Piscina } from 'piscina';
-import { codeOf, failure, messageOf } from '../protocol/errors.js';
-import type { Plan } from '../protocol/plan.js';
-import { CONTROL, type Reply, type Request } from '../protocol/tasks.js';
-import { workerUrl } from '../protocol/worker-url.js';
+import { codeOf, failure, messageOf } from '../errors/errors.js';
+import type { Plan } from '../messages/plan.js';
+import { CONTROL, type Reply, type Request } from '../messages/tasks.js';
+import { workerUrl } from '../messages/worker-url.js';
 
 /** What can go in a transfer list. */
 export type Transfer = ArrayBuffer | MessagePort;

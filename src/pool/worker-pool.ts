@@ -1,6 +1,6 @@
 import { availableParallelism, totalmem } from 'node:os';
-import { invalid } from '../protocol/errors.js';
-import { MiB } from '../protocol/limits.js';
+import { invalid } from '../errors/errors.js';
+import { MiB } from '../errors/limits.js';
 import { Engine, type PoolStats } from './engine.js';
 
 /** How large a {@link WorkerPool} is. */
@@ -43,7 +43,7 @@ export class WorkerPool implements AsyncDisposable {
 
   /** Waits for pending work, then ends the threads. The pool's stores can then only be closed. */
   close(): Promise<void> {
-    return engineOf(this).lifetime.close();
+    return engineOf(this).gate.close();
   }
 
   /** The same as {@link close}. */

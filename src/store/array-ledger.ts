@@ -1,9 +1,9 @@
-import { codeOf, messageOf, warn } from '../protocol/errors.js';
-import { LIMITS } from '../protocol/limits.js';
-import { type Runs, runsHold, toRuns } from '../protocol/runs.js';
-import type { IndexLog } from './index-log.js';
-import { lengthOfArray } from './manifest.js';
-import { damagedFile } from './small-files.js';
+import { codeOf, messageOf, warn } from '../errors/errors.js';
+import { LIMITS } from '../errors/limits.js';
+import type { IndexLog } from '../folder/index-log.js';
+import { lengthOfArray } from '../folder/manifest.js';
+import { type Runs, runsHold, toRuns } from '../shapes/runs.js';
+import { damagedFile } from '../storage/small-files.js';
 import type { Ledger, Store } from './store.js';
 
 /**

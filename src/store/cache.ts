@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import { pinnedBuffers } from '../memory/detach.js';
 import type { Engine } from '../pool/engine.js';
-import { pinnedBuffers } from '../protocol/detach.js';
-import { findViews } from '../protocol/release.js';
+import { findViews } from '../values/release.js';
 
 interface Entry {
   value: Promise<unknown>;

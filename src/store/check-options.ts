@@ -1,4 +1,4 @@
-import { failure, invalid, show } from '../protocol/errors.js';
+import { failure, invalid, show } from '../errors/errors.js';
 
 const TYPES = {
   cleanup: 'boolean',

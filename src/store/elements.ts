@@ -1,8 +1,8 @@
+import type { Gate } from '../async/gate.js';
+import { checkLimit } from '../errors/limits.js';
 import type { Engine } from '../pool/engine.js';
-import type { Lifetime } from '../pool/lifetime.js';
 import { engineOf } from '../pool/worker-pool.js';
-import type { IndexMap } from '../protocol/index-map.js';
-import { checkLimit } from '../protocol/limits.js';
+import type { IndexMap } from '../shapes/index-map.js';
 import type { Access } from './ordering.js';
 import type { Store, WriteOptions } from './store.js';
 
@@ -26,12 +26,12 @@ export interface Location {
 
 /**
  * Numbered elements that can be read. Every index is linear and in bounds, and callers enter the
- * `lifetimes` themselves. With `settled`, pending writes and deletes are left out of an answer.
+ * `gates` themselves. With `settled`, pending writes and deletes are left out of an answer.
  */
 export interface Source {
   readonly length: number;
   /** Its own first, then those of all that it depends on. */
-  readonly lifetimes: readonly Lifetime[];
+  readonly gates: readonly Gate[];
   /** The files behind it, if any, even where a user's code stands in between. */
   readonly location: Location | undefined;
   /** Whether workers may use those files in place of `read` or `write`. */
@@ -50,7 +50,7 @@ export interface Source {
 }
 
 /** Numbered elements that can be written. */
-export interface Target extends Pick<Source, 'lifetimes' | 'location' | 'isDirect' | 'has'> {
+export interface Target extends Pick<Source, 'gates' | 'location' | 'isDirect' | 'has'> {
   /** Throws `ERR_READ_ONLY` if they can't be. */
   assertWritable(): void;
   /** Starts writes, or throws and starts none. */

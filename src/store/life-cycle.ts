@@ -2,15 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { access, constants } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, isAbsolute } from 'node:path';
-import { Lifetime } from '../pool/lifetime.js';
-import { engineOf } from '../pool/worker-pool.js';
-import { type CodecRef, loadCodec } from '../protocol/codec.js';
-import { failure, printable } from '../protocol/errors.js';
-import { moduleUrl } from '../protocol/load-module.js';
-import type { StoreRef } from '../protocol/plan.js';
-import { checkOptions } from './check-options.js';
-import { Folder } from './folder.js';
-import { IndexLog } from './index-log.js';
+import { Gate } from '../async/gate.js';
+import { failure, printable } from '../errors/errors.js';
+import { Folder } from '../folder/folder.js';
+import { IndexLog } from '../folder/index-log.js';
 import {
   type Contents,
   checkAttributes,
@@ -18,9 +13,14 @@ import {
   readManifest,
   syncManifest,
   writeManifest,
-} from './manifest.js';
+} from '../folder/manifest.js';
+import type { StoreRef } from '../messages/plan.js';
+import { engineOf } from '../pool/worker-pool.js';
+import { newToken, syncFolder } from '../storage/small-files.js';
+import { type CodecRef, loadCodec } from '../values/codec.js';
+import { moduleUrl } from '../values/load-module.js';
+import { checkOptions } from './check-options.js';
 import { absolutePath, checkName, type OpenOptions, type StoreOptions } from './options.js';
-import { newToken, syncFolder } from './small-files.js';
 import { Store } from './store.js';
 
 /** How a new store relates to others. */
@@ -55,7 +55,7 @@ export async function createStore<T>(
   checkName(name);
   const attributes = checkAttributes(options.attributes);
   const engine = options.pool === undefined && source ? source.engine : engineOf(options.pool);
-  if (!source) Lifetime.assertOpen(Lifetime.notEntered([engine.lifetime], options));
+  if (!source) Gate.assertOpen(Gate.notEntered([engine.gate], options));
   const codec = await loadCodec(ownCodec(options) ?? inherited);
   const parent = await parentFolder(options, source);
   const manifest: Manifest = {
@@ -103,7 +103,7 @@ export async function openStore<T>(
     throw failure('ERR_INVALID_ARGUMENT', "open() has no path option. Give the store's whole pathname.");
   }
   const engine = engineOf(options.pool);
-  return Lifetime.guard([engine.lifetime], async () => {
+  return Gate.guard([engine.gate], async () => {
     const manifest = await readManifest(path);
     if (manifest.kind !== kind) {
       const [what, name] = kind === 'array' ? ['a dictionary', 'Dict'] : ['an array', 'Array'];

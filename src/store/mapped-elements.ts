@@ -1,6 +1,6 @@
-import { Lifetime } from '../pool/lifetime.js';
-import { renamed } from '../protocol/errors.js';
-import { type IndexMap, invertMap, mapIndex, repeats } from '../protocol/index-map.js';
+import { Gate } from '../async/gate.js';
+import { renamed } from '../errors/errors.js';
+import { type IndexMap, invertMap, mapIndex, repeats } from '../shapes/index-map.js';
 import { allIndices, type Elements, eachOf, filterIndices, type Indices, type Location } from './elements.js';
 import type { Access } from './ordering.js';
 import type { WriteOptions } from './store.js';
@@ -8,14 +8,14 @@ import type { WriteOptions } from './store.js';
 /** A view: a parent, and a translation of indices. Closing it leaves the parent open. */
 export class MappedElements implements Elements {
   readonly length: number;
-  readonly lifetimes: readonly Lifetime[];
+  readonly gates: readonly Gate[];
   readonly location: Location | undefined;
   readonly #parent: Elements;
   readonly #map: IndexMap;
 
   constructor(parent: Elements, map: IndexMap, length: number) {
     this.length = length;
-    this.lifetimes = [new Lifetime('The view'), ...parent.lifetimes];
+    this.gates = [new Gate('The view'), ...parent.gates];
     this.#parent = parent;
     this.#map = map;
     if (!parent.location) return;

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { invalid } from '../errors/errors.js';
+import type { Attributes } from '../folder/manifest.js';
 import type { WorkerPool } from '../pool/worker-pool.js';
-import { invalid } from '../protocol/errors.js';
-import type { Attributes } from './manifest.js';
 
 /** Options that belong to one use of a store, and are given again to `open`. */
 export interface AccessOptions<T = unknown> {

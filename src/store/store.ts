@@ -1,17 +1,17 @@
+import { Gate } from '../async/gate.js';
+import { codeOf, failure, messageOf, naming, printable, unassigned } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import type { Folder } from '../folder/folder.js';
+import type { Manifest } from '../folder/manifest.js';
+import { LARGE_STORE_BYTES, warnIfInMemory } from '../folder/memory-warning.js';
+import type { StoreRef } from '../messages/plan.js';
 import { borrow, type Captured, take } from '../pool/capture.js';
 import type { Engine } from '../pool/engine.js';
-import { Lifetime } from '../pool/lifetime.js';
 import type { WriteControl } from '../pool/stager.js';
-import { type Codec, decodeValue, encodeValue } from '../protocol/codec.js';
-import { codeOf, failure, messageOf, naming, printable, unassigned } from '../protocol/errors.js';
-import { elementPath } from '../protocol/file-names.js';
-import { checkLimit } from '../protocol/limits.js';
-import { type Packed, packedBytes } from '../protocol/packed.js';
-import type { StoreRef } from '../protocol/plan.js';
+import { elementPath } from '../storage/file-names.js';
+import { type Codec, decodeValue, encodeValue } from '../values/codec.js';
+import { type Packed, packedBytes } from '../values/packed.js';
 import { Cache } from './cache.js';
-import type { Folder } from './folder.js';
-import type { Manifest } from './manifest.js';
-import { LARGE_STORE_BYTES, warnIfInMemory } from './memory-warning.js';
 import { type Access, type Hold, Ordering } from './ordering.js';
 import { RecentWrites } from './recent-writes.js';
 import { SlotIndex } from './slot-index.js';
@@ -57,7 +57,7 @@ export class Store {
   readonly index = new SlotIndex();
   readonly recent = new RecentWrites<number>();
   /** The store's own, then its pool's. Callers enter them: the methods here do not. */
-  readonly lifetimes: readonly Lifetime[];
+  readonly gates: readonly Gate[];
   ledger: Ledger | undefined;
   readonly #ordering = new Ordering();
   readonly #cache: Cache;
@@ -70,7 +70,7 @@ export class Store {
     this.codec = codec;
     this.folder = folder;
     this.#cache = new Cache(engine);
-    this.lifetimes = [new Lifetime(`The store ${printable(ref.folder)}`, () => this.#end()), engine.lifetime];
+    this.gates = [new Gate(`The store ${printable(ref.folder)}`, () => this.#end()), engine.gate];
   }
 
   /** Reads a value that the caller owns. */
@@ -147,14 +147,14 @@ export class Store {
   }
 
   /** Whether a slot's next file may be written in place: it has none, and need not survive a crash. */
-  isVacant(slot: number): boolean {
+  canWriteInPlace(slot: number): boolean {
     return this.ref.safety === 'loose' && !this.index.has(slot, true);
   }
 
   /** Cleans up after a write that was cut off, and makes the index match the disk. It never rejects. */
-  async recover(slot: number, vacant = false): Promise<void> {
+  async recover(slot: number, inPlace = false): Promise<void> {
     const size = await this.engine.files
-      .run({ action: 'recover', store: this.ref, slot, vacant })
+      .run({ action: 'recover', store: this.ref, slot, inPlace })
       .catch(() => -1);
     // A file that is gone stays in the index, so that it reads as damage and not as a hole.
     if (size >= 0) this.index.record(slot, size);
@@ -185,7 +185,7 @@ export class Store {
 
   /** Waits for pending work, then removes a temporary store or unlocks a kept one. */
   close(): Promise<void> {
-    return this.lifetimes[0].close();
+    return this.gates[0].close();
   }
 
   /** Closes and removes a store that could not be completed, whether it was to be kept or not. */
@@ -234,19 +234,19 @@ export class Store {
     return async () => {
       const { files, stager } = this.engine;
       const { packed, borrowed } = value;
-      const file = { store: this.ref, slot, vacant: this.isVacant(slot) };
+      const file = { store: this.ref, slot, inPlace: this.canWriteInPlace(slot) };
       try {
         const size = await (borrowed.length > 0
           ? stager.write(file, value, control)
           : files.run(
-              { action: 'write', store: this.ref, slot, vacant: file.vacant, packed },
+              { action: 'write', store: this.ref, slot, inPlace: file.inPlace, packed },
               packedBytes(packed),
               control.signal,
             ));
         this.recordWrite(slot, size);
       } catch (error) {
         // A write that was dropped from the queue has touched nothing.
-        if (borrowed.length > 0 || error !== control.signal?.reason) await this.recover(slot, file.vacant);
+        if (borrowed.length > 0 || error !== control.signal?.reason) await this.recover(slot, file.inPlace);
         throw error;
       }
     };

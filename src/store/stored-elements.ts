@@ -1,19 +1,19 @@
-import type { Lifetime } from '../pool/lifetime.js';
+import type { Gate } from '../async/gate.js';
+import { lengthOfArray } from '../folder/manifest.js';
 import { allIndices, type Elements, type Indices, type Location } from './elements.js';
 import { closeWith } from './life-cycle.js';
-import { lengthOfArray } from './manifest.js';
 import type { AccessOptions } from './options.js';
 import type { Store, WriteOptions } from './store.js';
 
 /** A store whose slots are an array's indices. When nothing refers to this any more, the store is closed. */
 export class StoredElements implements Elements {
-  readonly lifetimes: readonly Lifetime[];
+  readonly gates: readonly Gate[];
   readonly location: Location;
   readonly #store: Store;
   readonly #convert: AccessOptions['convert'];
 
   constructor(store: Store, convert: AccessOptions['convert']) {
-    this.lifetimes = store.lifetimes;
+    this.gates = store.gates;
     this.location = {
       store,
       map: [],

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { statisticsOf } from '../../dist/src/protocol/summary.js';
+import { statisticsOf } from '../../dist/src/messages/summary.js';
 import { mergeSummaries, summarize } from '../../dist/workers/cli/summarize.js';
 
 const statistics = (...values) => statisticsOf(values.map(summarize).reduce(mergeSummaries));

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { importNpy } from 'serialized-element-arrays/npy';
-import { findDataStart, parseHeader } from '../../dist/src/npy/parse-header.js';
-import { findDtype } from '../../dist/src/protocol/npy-dtypes.js';
+import { findDataStart, parseHeader } from '../../dist/src/formats/npy/parse-header.js';
+import { findDtype } from '../../dist/src/values/dtypes.js';
 import { headerText, npyBytes, saveBytes, seededIntegers } from '../support/npy-file.js';
 import { scratchFolder } from '../support/scratch.js';
 

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
 import { release } from 'serialized-element-arrays';
-import { free } from '../../dist/src/protocol/detach.js';
+import { free } from '../../dist/src/memory/detach.js';
 import { KiB, MiB, sharedPool } from '../support/shared-pool.js';
 
 const { store, create } = sharedPool();

@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { fileSystem as mainSeam } from '../../dist/src/store/file-system.js';
-import { syncFolder } from '../../dist/src/store/small-files.js';
-import { syncFolder as syncFolderInWorker } from '../../dist/workers/file-io.js';
-import { fileSystem as workerSeam } from '../../dist/workers/file-system.js';
+import { fileSystem as mainSeam } from '../../dist/src/storage/file-system.js';
+import { syncFolder } from '../../dist/src/storage/small-files.js';
+import { syncFolder as syncFolderInWorker } from '../../dist/workers/elements/file-io.js';
+import { fileSystem as workerSeam } from '../../dist/workers/elements/file-system.js';
 import { scratchFolder } from '../support/scratch.js';
 
 function pretendPlatform(t, value) {

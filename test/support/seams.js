@@ -1,6 +1,6 @@
 import { kernel, SerializedElementArray, WorkerPool } from 'serialized-element-arrays';
-import { fileSystem as mainSeam } from '../../dist/src/store/file-system.js';
-import { fileSystem as workerSeam } from '../../dist/workers/file-system.js';
+import { fileSystem as mainSeam } from '../../dist/src/storage/file-system.js';
+import { fileSystem as workerSeam } from '../../dist/workers/elements/file-system.js';
 
 /**
  * Patches both file-system seams until the test ends, and returns the one-thread pool whose worker is patched.

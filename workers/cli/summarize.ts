@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { isBlock } from '../../src/protocol/block.js';
-import { failure } from '../../src/protocol/errors.js';
-import { NO_NUMBERS, type Summary } from '../../src/protocol/summary.js';
+import { failure } from '../../src/errors/errors.js';
+import { NO_NUMBERS, type Summary } from '../../src/messages/summary.js';
+import { isBlock } from '../../src/values/block.js';
 
 /** Numbers of every type are copied here, so the loops see one type, and their second pass finds it cached. */
 const chunk = new Float64Array(4096);

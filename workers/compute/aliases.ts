@@ -1,7 +1,7 @@
-import { copyParts } from '../../src/protocol/allocate-parts.js';
-import { type Packed, pack, unpack } from '../../src/protocol/packed.js';
-import type { Plan } from '../../src/protocol/plan.js';
-import { findViews } from '../../src/protocol/release.js';
+import type { Plan } from '../../src/messages/plan.js';
+import { copyParts } from '../../src/values/allocate-parts.js';
+import { type Packed, pack, unpack } from '../../src/values/packed.js';
+import { findViews } from '../../src/values/release.js';
 import type { Lease } from './lease.js';
 
 /**

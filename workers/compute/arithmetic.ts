@@ -1,8 +1,8 @@
 import { types } from 'node:util';
-import { type Block, isBlock } from '../../src/protocol/block.js';
-import { failure, show } from '../../src/protocol/errors.js';
-import type { Operator } from '../../src/protocol/plan.js';
-import { lengthOf, sameShape } from '../../src/protocol/shape.js';
+import { failure, show } from '../../src/errors/errors.js';
+import type { Operator } from '../../src/messages/plan.js';
+import { lengthOf, sameShape } from '../../src/shapes/shape.js';
+import { type Block, isBlock } from '../../src/values/block.js';
 import type { Lease } from './lease.js';
 
 /** What arithmetic gives. */

@@ -1,14 +1,14 @@
 import type { MessagePort } from 'node:worker_threads';
 import { workerData } from 'piscina';
-import { MiB } from '../../src/protocol/limits.js';
-import { type Packed, packedBytes } from '../../src/protocol/packed.js';
-import type { Plan } from '../../src/protocol/plan.js';
-import { TreeFold } from '../../src/protocol/reduction-tree.js';
-import { sendError } from '../../src/protocol/sent-error.js';
-import { CONTROL, type Computed, type Item, type Partials, type Tasks } from '../../src/protocol/tasks.js';
-import { readElement } from '../read-element.js';
-import { commitWorkFile } from '../work-file.js';
-import { writeElement } from '../write-element.js';
+import { MiB } from '../../src/errors/limits.js';
+import type { Plan } from '../../src/messages/plan.js';
+import { TreeFold } from '../../src/messages/reduction-tree.js';
+import { sendError } from '../../src/messages/sent-error.js';
+import { CONTROL, type Computed, type Item, type Partials, type Tasks } from '../../src/messages/tasks.js';
+import { type Packed, packedBytes } from '../../src/values/packed.js';
+import { readElement } from '../elements/read-element.js';
+import { commitWorkFile } from '../elements/work-file.js';
+import { writeElement } from '../elements/write-element.js';
 import type { Scope } from './bound-kernel.js';
 import { HostLink } from './host-link.js';
 import { collectKernelGarbage, Lease } from './lease.js';
@@ -145,7 +145,7 @@ class Run {
     if (!target) return this.send({ value, lease }, item.index);
 
     const packed = this.#program.encode(value, item.index);
-    const file = { store: target, slot: item.target as number, vacant: item.vacant && !uncommitted };
+    const file = { store: target, slot: item.target as number, inPlace: item.inPlace && !uncommitted };
     const size = writeElement(file, packed);
     if (!uncommitted) commitWorkFile(file);
     lease.end(packed);

@@ -1,7 +1,7 @@
 import type { MessagePort } from 'node:worker_threads';
-import type { Packed } from '../../src/protocol/packed.js';
-import { receiveError } from '../../src/protocol/sent-error.js';
-import type { HostReply, HostRequest } from '../../src/protocol/tasks.js';
+import { receiveError } from '../../src/messages/sent-error.js';
+import type { HostReply, HostRequest } from '../../src/messages/tasks.js';
+import type { Packed } from '../../src/values/packed.js';
 
 /** Asks the main thread for elements that only it can read. */
 export class HostLink {

@@ -1,9 +1,9 @@
-import { copyParts, isWorthMoving } from '../../src/protocol/allocate-parts.js';
-import { collectGarbage } from '../../src/protocol/collect-garbage.js';
-import { MiB } from '../../src/protocol/limits.js';
-import { addBuffers, fillsBuffer, type Packed } from '../../src/protocol/packed.js';
-import { findViews, recycle } from '../../src/protocol/release.js';
-import { IDLE_MS, spareMemory } from '../../src/protocol/spare-memory.js';
+import { MiB } from '../../src/errors/limits.js';
+import { collectGarbage } from '../../src/memory/collect-garbage.js';
+import { IDLE_MS, spareMemory } from '../../src/memory/spare-memory.js';
+import { copyParts, isWorthMoving } from '../../src/values/allocate-parts.js';
+import { addBuffers, fillsBuffer, type Packed } from '../../src/values/packed.js';
+import { findViews, recycle } from '../../src/values/release.js';
 
 /** A kernel may read more inputs than fit in memory. Past this amount, it alone keeps them alive. */
 const HELD_BYTES = 48 * MiB;

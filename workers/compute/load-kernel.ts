@@ -1,9 +1,9 @@
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { LRUCache } from 'lru-cache';
-import { codeOf, failure, messageOf, printable, show } from '../../src/protocol/errors.js';
-import { loadModule } from '../../src/protocol/load-module.js';
-import type { Code } from '../../src/protocol/plan.js';
+import { codeOf, failure, messageOf, printable, show } from '../../src/errors/errors.js';
+import type { Code } from '../../src/messages/plan.js';
+import { loadModule } from '../../src/values/load-module.js';
 
 /** A user's function. */
 export type UserFunction = (...args: unknown[]) => unknown;

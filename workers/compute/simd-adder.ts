@@ -1,4 +1,4 @@
-import { BLOCK_BYTES } from '../../src/protocol/body-layout.js';
+import { BLOCK_BYTES } from '../../src/storage/body-layout.js';
 import type { Floats } from './arithmetic.js';
 
 /** The part of WebAssembly that is used here. Its types come with the DOM's, and `--jitless` removes it. */

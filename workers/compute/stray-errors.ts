@@ -1,4 +1,4 @@
-import { messageOf, printable, warn } from '../../src/protocol/errors.js';
+import { messageOf, printable, warn } from '../../src/errors/errors.js';
 
 /**
  * Runs kernels. An uncaught error meanwhile ends the worker, and so fails their call. One that comes

@@ -1,8 +1,8 @@
 import { fstatSync, openSync } from 'node:fs';
-import { failure, printable } from '../../src/protocol/errors.js';
-import { MiB } from '../../src/protocol/limits.js';
-import type { NpyFile } from '../../src/protocol/npy-tasks.js';
-import { readFully, withFile, writeFully } from '../file-io.js';
+import { failure, printable } from '../../src/errors/errors.js';
+import { MiB } from '../../src/errors/limits.js';
+import type { NpyFile } from '../../src/formats/npy/parse-header.js';
+import { readFully, withFile, writeFully } from '../elements/file-io.js';
 
 /** Well below the 2 GiB at which a single call fails. */
 const CALL_BYTES = 256 * MiB;

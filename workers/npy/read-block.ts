@@ -1,8 +1,9 @@
-import type { Block } from '../../src/protocol/block.js';
-import type { Context } from '../../src/protocol/context.js';
-import { type Dtype, findDtype } from '../../src/protocol/npy-dtypes.js';
-import type { BlockArgs, NpyFile } from '../../src/protocol/npy-tasks.js';
-import { lengthOf, type Shape } from '../../src/protocol/shape.js';
+import type { NpyFile } from '../../src/formats/npy/parse-header.js';
+import type { Context } from '../../src/messages/context.js';
+import type { BlockArgs } from '../../src/messages/npy-tasks.js';
+import { lengthOf, type Shape } from '../../src/shapes/shape.js';
+import type { Block } from '../../src/values/block.js';
+import { type Dtype, findDtype } from '../../src/values/dtypes.js';
 import { bytesOf, readRuns } from './byte-ranges.js';
 import { widenHalves } from './float16.js';
 import { type Axis, stridedCopy } from './strided-copy.js';

@@ -1,7 +1,7 @@
-import type { Context } from '../../src/protocol/context.js';
-import { type Dtype, findDtype } from '../../src/protocol/npy-dtypes.js';
-import type { TileArgs } from '../../src/protocol/npy-tasks.js';
-import { lengthOf } from '../../src/protocol/shape.js';
+import type { Context } from '../../src/messages/context.js';
+import type { TileArgs } from '../../src/messages/npy-tasks.js';
+import { lengthOf } from '../../src/shapes/shape.js';
+import { type Dtype, findDtype } from '../../src/values/dtypes.js';
 import { readRuns, writeRanges } from './byte-ranges.js';
 import { stridedCopy } from './strided-copy.js';
 

@@ -1,11 +1,11 @@
 import { types } from 'node:util';
-import { type Block, isBlock } from '../../src/protocol/block.js';
-import type { Context } from '../../src/protocol/context.js';
-import { failure, messageOf, show } from '../../src/protocol/errors.js';
-import { type Dtype, dtypeOfData, findDtype } from '../../src/protocol/npy-dtypes.js';
-import { formatNpyHeader } from '../../src/protocol/npy-header.js';
-import { type ExportArgs, joinedShape, type Piece } from '../../src/protocol/npy-tasks.js';
-import { checkShape, lengthOf, type Shape } from '../../src/protocol/shape.js';
+import { failure, messageOf, show } from '../../src/errors/errors.js';
+import { formatNpyHeader } from '../../src/formats/npy/format-header.js';
+import type { Context } from '../../src/messages/context.js';
+import { type ExportArgs, joinedShape, type Piece } from '../../src/messages/npy-tasks.js';
+import { checkShape, lengthOf, type Shape } from '../../src/shapes/shape.js';
+import { type Block, isBlock } from '../../src/values/block.js';
+import { type Dtype, dtypeOfData, findDtype } from '../../src/values/dtypes.js';
 import { bytesOf, writeRanges } from './byte-ranges.js';
 import { narrowSingles } from './float16.js';
 

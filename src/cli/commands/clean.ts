@@ -1,6 +1,6 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import { findAbandoned, removeIfAbandoned } from '../../store/sweep.js';
+import { findAbandoned, removeIfAbandoned } from '../../folder/sweep.js';
 import { type Command, JSON_OPTION } from '../command.js';
 import { print, printJson } from '../output.js';
 

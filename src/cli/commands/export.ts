@@ -1,8 +1,8 @@
 import { stat } from 'node:fs/promises';
 import { formatBytes } from '../../array/describe.js';
 import { SerializedElementArray } from '../../array/serialized-element-array.js';
+import { codeOf } from '../../errors/errors.js';
 import { exportNpy } from '../../npy/export-npy.js';
-import { codeOf } from '../../protocol/errors.js';
 import { type Command, JSON_OPTION } from '../command.js';
 import { outputPath } from '../destination.js';
 import { longCall, THREADS_OPTION } from '../long-call.js';

@@ -1,8 +1,8 @@
 import { rename } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { formatBytes } from '../../array/describe.js';
+import { withWorkspace } from '../../folder/workspace.js';
 import { importNpy } from '../../npy/import-npy.js';
-import { withWorkspace } from '../../store/workspace.js';
 import { type Command, JSON_OPTION, WrongCall } from '../command.js';
 import { occupantOf, outputPath, replaceStore, storeAt } from '../destination.js';
 import { longCall, THREADS_OPTION } from '../long-call.js';

@@ -1,6 +1,6 @@
 import { formatBytes } from '../../array/describe.js';
 import { SerializedElementArray } from '../../array/serialized-element-array.js';
-import { FORMAT_VERSION } from '../../protocol/body-layout.js';
+import { FORMAT_VERSION } from '../../storage/body-layout.js';
 import { type Command, JSON_OPTION } from '../command.js';
 import { AS_STORED, assignedIn, openAnyStore, withOpen } from '../open-store.js';
 import { columns, print, printJson } from '../output.js';

@@ -4,11 +4,11 @@ import { SerializedElementArray } from '../../array/serialized-element-array.js'
 import { kernel } from '../../compute/kernel.js';
 import type { Progress } from '../../compute/progress.js';
 import type { SerializedElementDict } from '../../dict/serialized-element-dict.js';
-import { messageOf } from '../../protocol/errors.js';
-import { moduleUrl } from '../../protocol/load-module.js';
+import { messageOf } from '../../errors/errors.js';
+import type { Contents } from '../../folder/manifest.js';
+import { removeTree } from '../../folder/remove-tree.js';
 import { createStore } from '../../store/life-cycle.js';
-import type { Contents } from '../../store/manifest.js';
-import { removeTree } from '../../store/remove-tree.js';
+import { moduleUrl } from '../../values/load-module.js';
 import { type Call, type Command, JSON_OPTION, WrongCall } from '../command.js';
 import { occupantOf, outputPath, replaceStore, storeAt } from '../destination.js';
 import { Interrupted, longCall, THREADS_OPTION, type Work } from '../long-call.js';

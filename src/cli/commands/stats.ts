@@ -1,6 +1,6 @@
 import { ownKernel, rethrowCause } from '../../compute/own-kernel.js';
 import { namedByKey } from '../../dict/keyed-store.js';
-import { NO_NUMBERS, type Summary, statisticsOf } from '../../protocol/summary.js';
+import { NO_NUMBERS, type Summary, statisticsOf } from '../../messages/summary.js';
 import { type Command, JSON_OPTION } from '../command.js';
 import { Leaves, openElements } from '../leaves.js';
 import { longCall, THREADS_OPTION } from '../long-call.js';

@@ -1,11 +1,11 @@
 import type { ElementArray } from '../../array/element-array.js';
 import { ELEMENTS } from '../../array/internals.js';
+import { settleAll } from '../../async/settle-all.js';
 import { Meter } from '../../compute/progress.js';
 import type { Key } from '../../dict/key-tree.js';
-import { settleAll } from '../../pool/settle-all.js';
-import { codeOf, messageOf } from '../../protocol/errors.js';
-import { release } from '../../protocol/release.js';
+import { codeOf, messageOf } from '../../errors/errors.js';
 import { eachOf } from '../../store/elements.js';
+import { release } from '../../values/release.js';
 import { type Command, JSON_OPTION } from '../command.js';
 import { Leaves, openElements } from '../leaves.js';
 import { longCall, THREADS_OPTION, type Work } from '../long-call.js';

@@ -1,5 +1,5 @@
 import { realpath, stat } from 'node:fs/promises';
-import { codeOf, messageOf, printable } from '../../protocol/errors.js';
+import { codeOf, messageOf, printable } from '../../errors/errors.js';
 import { type Call, type Command, WrongCall } from '../command.js';
 import { print } from '../output.js';
 

@@ -1,0 +1,136 @@
+import { rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import tmp from 'tmp';
+import { codeOf, failure, printable } from '../errors/errors.js';
+import { fileSystem } from '../storage/file-system.js';
+import { discardFile, syncFolder } from '../storage/small-files.js';
+import { atExit } from './exit-hook.js';
+import { isBlankLog } from './index-log.js';
+import { acquireLock, relockAsKept } from './lock.js';
+import { removeTree, removeTreeNow } from './remove-tree.js';
+import { removeIfAbandoned, sweepOnce } from './sweep.js';
+
+/** Where a new store goes. */
+export interface Site {
+  parent: string;
+  name: string | undefined;
+  /** Whether the folder goes when it is closed, or its process ends. */
+  temporary: boolean;
+  /** Whether it does so until {@link Folder.keep}. */
+  isProvisional: boolean;
+  durable: boolean;
+}
+
+/** A store's folder, held by its one writer. */
+export class Folder {
+  readonly path: string;
+  #disposable: boolean;
+  #lock: string | undefined;
+  #sweep: Promise<void> | undefined;
+  readonly #withdraw = atExit(() => this.#releaseNow());
+
+  private constructor(path: string, disposable: boolean) {
+    this.path = path;
+    this.#disposable = disposable;
+  }
+
+  /** Makes and locks a folder. A named one may exist already, if it is empty. */
+  static async create({ parent, name, temporary, isProvisional, durable }: Site): Promise<Folder> {
+    const disposable = temporary || isProvisional;
+    const firstMade = await fileSystem.makeFolder(parent, { recursive: true });
+    const sweep = sweepOnce(parent);
+    const path =
+      name === undefined
+        ? tmp.dirSync({ tmpdir: parent, prefix: 'sea', mode: 0o700, keep: true }).name
+        : join(parent, name);
+    if (name !== undefined) await sweep;
+    const isOurs = name === undefined || (await makeNamedFolder(path, temporary));
+    // Until it is locked and found empty, a named folder could be someone else's.
+    const folder = new Folder(path, name === undefined);
+    folder.#sweep = sweep;
+    try {
+      folder.#lock = await acquireLock(path, disposable);
+      if (name !== undefined) await assertEmpty(path);
+      if (temporary && !isOurs) await fileSystem.makePrivate(path);
+      folder.#disposable = disposable;
+      if (durable) await syncParents(path, firstMade ?? path);
+    } catch (error) {
+      await folder.release().catch(() => {});
+      if (isOurs) await fileSystem.removeFolder(path).catch(() => {});
+      throw error;
+    }
+    return folder;
+  }
+
+  /** Locks an existing store's folder. */
+  static async open(path: string): Promise<Folder> {
+    const lock = await acquireLock(path, false);
+    const folder = new Folder(path, false);
+    folder.#lock = lock;
+    return folder;
+  }
+
+  /** Whether the folder goes when it is released. */
+  get isDisposable(): boolean {
+    return this.#disposable;
+  }
+
+  /** Makes a disposable folder a kept one. */
+  async keep(): Promise<void> {
+    await relockAsKept(this.#lock as string);
+    this.#disposable = false;
+  }
+
+  /** Makes the folder go when it is released. */
+  condemn(): void {
+    this.#disposable = true;
+  }
+
+  /** Removes a disposable folder, and unlocks a kept one. If that fails, it is tried again at exit. */
+  async release(): Promise<void> {
+    if (this.#disposable) await removeTree(this.path);
+    else if (this.#lock) await discardFile(this.#lock);
+    this.#withdraw();
+    await this.#sweep;
+  }
+
+  #releaseNow(): void {
+    try {
+      if (this.#disposable) removeTreeNow(this.path);
+      else if (this.#lock) rmSync(this.#lock, { force: true });
+    } catch {}
+  }
+}
+
+/** Returns whether the folder is new. */
+async function makeNamedFolder(path: string, isPrivate: boolean): Promise<boolean> {
+  await removeIfAbandoned(path);
+  try {
+    await fileSystem.makeFolder(path, { mode: isPrivate ? 0o700 : 0o777 });
+    return true;
+  } catch (error) {
+    if (codeOf(error) !== 'EEXIST') throw error;
+    await assertEmpty(path);
+    return false;
+  }
+}
+
+async function assertEmpty(path: string): Promise<void> {
+  const isFolder = (await fileSystem.probe(path)).isDirectory();
+  // A writer that was killed before it described its store leaves these only.
+  const leftovers = /^(lock\.[\da-f]{12}|store\.[\da-f]{12}\.tmp|index\.log)$/;
+  const names = isFolder ? (await fileSystem.list(path)).map(({ name }) => name) : undefined;
+  if (names?.every((name) => leftovers.test(name)) && (await isBlankLog(path))) return;
+  const message = `${printable(path)} already exists and is not an empty folder. Open it with open(), remove it, or choose another name.`;
+  throw failure('EEXIST', message, { path });
+}
+
+async function syncParents(path: string, firstMade: string): Promise<void> {
+  for (
+    let folder = path;
+    folder.length >= firstMade.length && folder !== dirname(folder);
+    folder = dirname(folder)
+  ) {
+    await syncFolder(dirname(folder));
+  }
+}

@@ -1,0 +1,139 @@
+import { dirname, join } from 'node:path';
+import { crc32 } from 'node:zlib';
+import { codeOf, failure, invalid, messageOf, printable, show } from '../errors/errors.js';
+import { checkLimit, LIMITS } from '../errors/limits.js';
+import { checkShape, lengthOf, type Shape } from '../shapes/shape.js';
+import { FORMAT_VERSION } from '../storage/body-layout.js';
+import { fileSystem } from '../storage/file-system.js';
+import { damagedFile, readSmallFile, replaceFile, syncFolder, withFile } from '../storage/small-files.js';
+import { className } from '../values/check-value.js';
+
+const FILE = 'store.json';
+const FORMAT = 'serialized-element-arrays';
+
+/** Small facts about a store, such as units. They are kept as JSON. */
+export type Attributes = Readonly<Record<string, unknown>>;
+
+/** What a store holds. */
+export type Contents = { kind: 'array'; shape: Shape } | { kind: 'dict'; layout: 'shallow' | 'nested' };
+
+/** What store.json says. It never changes once it is written. */
+export type Manifest = Contents & {
+  id: string;
+  /** A temporary store keeps no index log. */
+  temporary: boolean;
+  durable: boolean;
+  /** Whether every element was encoded (`all`), or only those that needed it (`some`). */
+  codec: 'none' | 'some' | 'all';
+  attributes: Attributes;
+};
+
+/** A frozen copy of a user's attributes. Throws if JSON would change them. */
+export function checkAttributes(attributes: unknown = {}): Attributes {
+  if (typeof attributes !== 'object' || attributes === null || className(attributes) !== 'Object') {
+    throw invalid('attributes', 'a plain object', attributes);
+  }
+  let text: string;
+  const depths = new Map<unknown, number>();
+  try {
+    text = JSON.stringify(attributes, function (this: Record<string, unknown>, key) {
+      const depth = (depths.get(this) ?? 0) + 1;
+      if (typeof this[key] === 'object') {
+        checkLimit('attributeDepth', depth, 'attributes');
+        depths.set(this[key], depth);
+      }
+      if (isJson(this[key])) return this[key];
+      throw new TypeError(`${show(key)} holds ${show(this[key])}`);
+    });
+  } catch (cause) {
+    if (codeOf(cause) === 'ERR_LIMIT') throw cause;
+    const message = `Attributes must be JSON, but ${messageOf(cause)}. Store such a value as an element.`;
+    throw failure('ERR_UNSUPPORTED_VALUE', message);
+  }
+  checkLimit('attributeBytes', Buffer.byteLength(text), 'attributes');
+  return JSON.parse(text, (_, value) => Object.freeze(value));
+}
+
+/** The number of positions in the array that a manifest describes. */
+export function lengthOfArray(manifest: Manifest): number {
+  return manifest.kind === 'array' ? lengthOf(manifest.shape) : 0;
+}
+
+/** Writes store.json. */
+export async function writeManifest(folder: string, manifest: Manifest): Promise<void> {
+  const fields = { format: FORMAT, version: FORMAT_VERSION, ...manifest };
+  const lines = Object.entries({ ...fields, checksum: checksumOf(fields) }).map(
+    ([name, value]) => `  "${name}": ${JSON.stringify(value)}`,
+  );
+  await replaceFile(join(folder, FILE), Buffer.from(`{\n${lines.join(',\n')}\n}\n`), manifest.durable);
+}
+
+/** Makes a store that was not made durable safe from a power cut itself, as durable writes to it need. */
+export async function syncManifest(folder: string): Promise<void> {
+  await withFile(join(folder, FILE), 'resume', (file) => fileSystem.sync(file));
+  await syncFolder(dirname(folder));
+}
+
+/** Reads and checks store.json. */
+export async function readManifest(folder: string): Promise<Manifest> {
+  const path = join(folder, FILE);
+  // An editor may have indented it.
+  const bytes = await readSmallFile(path, 16 * LIMITS.attributeBytes.most);
+  if (!bytes)
+    throw failure('ENOENT', `${printable(folder)} is not a store: ${await whyNoStore(folder)}`, { path });
+  let fields: Record<string, unknown>;
+  let isIntact: boolean;
+  try {
+    const encoding = bytes[0] === 0xff ? 'utf-16le' : bytes[0] === 0xfe ? 'utf-16be' : 'utf-8';
+    const { checksum, ...rest } = JSON.parse(new TextDecoder(encoding).decode(bytes));
+    fields = rest;
+    isIntact = checksum === checksumOf(fields);
+  } catch {
+    throw damagedFile(path, 'it is not a JSON object');
+  }
+  const { format, version, ...manifest } = fields;
+  if (format !== FORMAT) throw damagedFile(path, `it does not describe a store of ${FORMAT}`);
+  if (typeof version === 'number' && version > FORMAT_VERSION) {
+    const message = `${printable(folder)} is in format version ${version}, and this release reads up to ${FORMAT_VERSION}. Upgrade ${FORMAT}.`;
+    throw failure('ERR_FORMAT_VERSION', message, { path });
+  }
+  if (!isIntact) throw damagedFile(path, 'it fails its checksum');
+  try {
+    if (version === FORMAT_VERSION) return checkManifest(manifest as Manifest);
+  } catch {}
+  throw damagedFile(path, 'a field is missing or has a wrong value');
+}
+
+async function whyNoStore(folder: string): Promise<string> {
+  const stats = await fileSystem.probe(folder).catch(() => undefined);
+  if (stats?.isFile()) return 'it is a file, and a store is a folder. Import a .npy file first.';
+  const advice = stats
+    ? `there is no ${FILE} there. Give the store's own folder`
+    : 'nothing is there. Check the path';
+  return `${advice}. A store is kept only if it was made with a name, or with cleanup: false.`;
+}
+
+function checkManifest(manifest: Manifest): Manifest {
+  const isValid =
+    typeof manifest.id === 'string' &&
+    /^[\da-f]{16}$/.test(manifest.id) &&
+    typeof manifest.temporary === 'boolean' &&
+    typeof manifest.durable === 'boolean' &&
+    ['none', 'some', 'all'].includes(manifest.codec) &&
+    (manifest.kind === 'array' ||
+      (manifest.kind === 'dict' && ['shallow', 'nested'].includes(manifest.layout)));
+  if (!isValid) throw new TypeError('malformed manifest');
+  const checked = { ...manifest, attributes: checkAttributes(manifest.attributes) };
+  return checked.kind === 'array' ? { ...checked, shape: checkShape(checked.shape) } : checked;
+}
+
+/** Over the fields and not the file's bytes, so that a change of line endings does no harm. */
+function checksumOf(fields: object): number {
+  return crc32(JSON.stringify(fields));
+}
+
+function isJson(value: unknown): boolean {
+  if (typeof value !== 'object')
+    return ['string', 'boolean'].includes(typeof value) || Number.isFinite(value);
+  return value === null || ['Object', 'Array'].includes(className(value));
+}

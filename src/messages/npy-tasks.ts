@@ -1,0 +1,58 @@
+import type { NpyFile } from '../formats/npy/parse-header.js';
+import { lengthOf, type Shape } from '../shapes/shape.js';
+
+/** The `args` of the kernel that reads one file as blocks of rows. */
+export interface BlockArgs {
+  file: NpyFile;
+  rowsPerElement: number;
+  /** A copy of a Fortran file's data in which each block's items lie together, still in Fortran order. */
+  regrouped?: string;
+}
+
+/** The `args` of the kernel that makes that copy. Its coordinates are those of a tile: column, then row. */
+export interface TileArgs extends Required<BlockArgs> {
+  /** A multiple of `rowsPerElement`. */
+  tileRows: number;
+  tileColumns: number;
+}
+
+/** What an element adds to an exported file. */
+export interface Piece {
+  dtype: string;
+  shape: Shape;
+  /** Whether it is a bare number, and not a block with no axes. */
+  isBare: boolean;
+  bytes: number;
+  isWritten: boolean;
+}
+
+/** Where exported elements go. Positions count from the start of the data. */
+export type Placement =
+  /** The start of each element, and the end of the last. */
+  | { starts: Float64Array }
+  /**
+   * A guess that all but the last take `stride` bytes. The first worker to find otherwise raises
+   * `isIrregular`, which is shared, and from then on elements are only measured.
+   */
+  | { stride: number; isIrregular: Int32Array };
+
+/** The `args` of the kernel that writes elements to a file. */
+export interface ExportArgs {
+  path: string;
+
+  /** The shape of the whole array, which is the file's if each element is one number. */
+  arrayShape: Shape;
+  /** Absent for the first element, which starts the data. */
+  placement?: Placement;
+}
+
+/** The shape of a file that joins `rows` rows of pieces like this one. */
+export function joinedShape(
+  { shape, isBare }: Pick<Piece, 'shape' | 'isBare'>,
+  rows: number,
+  arrayShape: Shape,
+): Shape {
+  if (shape.length > 0) return [rows, ...shape.slice(1)];
+  // A file with no axes is imported as one block, and goes back as it came.
+  return !isBare && lengthOf(arrayShape) === 1 ? [] : arrayShape;
+}

@@ -1,0 +1,73 @@
+import type { IndexMap } from '../shapes/index-map.js';
+import type { Runs } from '../shapes/runs.js';
+import type { Shape } from '../shapes/shape.js';
+import type { Coding } from '../values/carrier.js';
+import type { Tree } from './reduction-tree.js';
+
+/** What a worker needs in order to read and write a store's element files. */
+export interface StoreRef {
+  folder: string;
+  /** Sixteen hexadecimal digits that every element file of the store carries. */
+  id: string;
+  /** Twelve hexadecimal digits that make this writer's work files unique. */
+  token: string;
+  /** `synced` survives a power cut, `atomic` a crash, and `loose` neither. */
+  safety: 'loose' | 'atomic' | 'synced';
+}
+
+/** A kernel: its source text, or a module's export. */
+export type Code = { source: string } | { url: string; exportName: string };
+
+/** An array that a kernel reads by index. */
+export interface PlannedInput {
+  shape: Shape;
+  codec?: Coding;
+  /** The slots that are assigned; without a store, the indices. */
+  assigned: Runs;
+  map: IndexMap;
+  /** Absent when the main thread must do the reading. */
+  store?: StoreRef;
+}
+
+/** A user's function, with what its context holds. */
+export interface PlannedKernel {
+  code: Code;
+  args: unknown;
+  /** The Buffers within `args`. Cloning turns them into plain Uint8Arrays, and keeps their identity. */
+  buffers: Uint8Array[];
+  inputs: Record<string, PlannedInput>;
+}
+
+/** The four arithmetic operators. */
+export type Operator = '+' | '-' | '*' | '/';
+
+/** The right side of an arithmetic stage: one of the plan's sources, or elements sent with the plan. */
+export type Operand = { source: number } | { values: unknown[]; map: IndexMap };
+
+/**
+ * One step that each element passes through. A later broadcast may widen the plan's shape, so `map`
+ * leads from the plan's indices to those of `shape`, the one that the stage was written for.
+ */
+export type Stage<Kernel = PlannedKernel> = { shape: Shape; map: IndexMap } & (
+  | { kind: 'generate' | 'map' | 'filter'; kernel: Kernel }
+  | { kind: 'arithmetic'; operator: Operator; operand: Operand }
+);
+
+/** Everything about a computation that is the same for all its elements. */
+export interface Plan {
+  /** A source with no store is read by the main thread, which sends its values. */
+  sources: { store?: StoreRef; codec?: Coding }[];
+  /** How many of the sources are given to the first stage as a list; absent for a single value. */
+  zipped?: number;
+  stages: Stage[];
+  /** Reduces each task's results to one. */
+  combine?: PlannedKernel | 'sum';
+  /** The order in which `combine` joins them. */
+  tree: Tree;
+  /** Where results are written. Without it they are sent back. */
+  target?: StoreRef;
+  /** Leaves each result as a work file, for the caller to put in place with a `commit` task. */
+  uncommitted?: boolean;
+  /** The codec for results. */
+  codec?: Coding;
+}

@@ -1,0 +1,111 @@
+import { isDeepStrictEqual, types } from 'node:util';
+import { codeOf } from '../errors/errors.js';
+import { copyParts } from './allocate-parts.js';
+import { type Key, membersOf } from './branches.js';
+import { className } from './check-value.js';
+import {
+  type Codec,
+  type CodecRef,
+  type Coder,
+  decodeCopy,
+  decodeValue,
+  encodeValue,
+  loadCodec,
+} from './codec.js';
+import type { Packed } from './packed.js';
+
+/** How a worker is to pack or unpack: with the codec of a store's files, or with a {@link carrierOf} a list. */
+export type Coding = CodecRef | CodecRef[];
+
+/** A primitive, what the n-th codec has packed, or a list, a Map or a plain object whose members are apart. */
+type Load =
+  | { primitive: unknown }
+  | { n: number; packed: Packed }
+  | { kind: 'list' | 'map' | 'object'; members: [Key, Load][] };
+
+/** Loads a coding on this thread. */
+export async function loadCoding(coding: Coding | undefined): Promise<Coder | undefined> {
+  if (!Array.isArray(coding)) return loadCodec(coding);
+  return carrierOf((await Promise.all(coding.map(loadCodec))) as Codec[]);
+}
+
+/**
+ * Takes values from one thread to another, through a codec that fits. If none does, as for the list of a
+ * `zip` or a nested dictionary's subtree, it takes them member by member. It never reaches a store.
+ */
+export function carrierOf(given: readonly Codec[]): Coder | undefined {
+  if (given.length === 0) return undefined;
+  const codecs = given.map((codec) => ({ ...codec, inherited: true }));
+  return {
+    inherited: true,
+    encode: (value) => loadOf(value, codecs, new Map()),
+    decode: (load) => unload(load as Load, codecs, new Map()),
+  };
+}
+
+/** @param loads Keeps shared members shared. One that is not finished has no load yet. */
+function loadOf(value: unknown, codecs: Codec[], loads: Map<unknown, Load | undefined>): Load {
+  if (Object(value) !== value && typeof value !== 'symbol') return { primitive: value };
+  let load = loads.get(value);
+  if (load) return load;
+  try {
+    load = packWhole(value, codecs);
+    // The codec may write the next member into the same buffer.
+    if (load.packed.encoded && loads.size > 0) copyParts(load.packed, () => true);
+  } catch (refusal) {
+    const isList = Array.isArray(value) && !types.isProxy(value) && className(value) === 'Array';
+    const members = isList ? listMembersOf(value) : membersOf(value);
+    if (codeOf(refusal) !== 'ERR_UNSUPPORTED_VALUE' || !members || loads.has(value)) throw refusal;
+    loads.set(value, undefined);
+    load = {
+      kind: isList ? 'list' : types.isMap(value) ? 'map' : 'object',
+      members: members.map(([key, member]) => [key, loadOf(member, codecs, loads)]),
+    };
+  }
+  loads.set(value, load);
+  return load;
+}
+
+/** Of several codecs that fit, one may round the numbers of another's values. So an exact one is chosen. */
+function packWhole(value: unknown, codecs: Codec[]): { n: number; packed: Packed } {
+  const fitting: { n: number; packed: Packed }[] = [];
+  let refusal: unknown;
+  for (const [n, codec] of codecs.entries()) {
+    try {
+      const packed = encodeValue(value, codec);
+      if (!packed.encoded) return { n, packed };
+      fitting.push({ n, packed });
+    } catch (error) {
+      if (codeOf(error) !== 'ERR_UNSUPPORTED_VALUE') throw error;
+      refusal ??= error;
+    }
+  }
+  if (fitting.length === 0) throw refusal;
+  if (fitting.length === 1) return fitting[0];
+  return (
+    fitting.find(({ n, packed }) => isDeepStrictEqual(decodeCopy(packed, codecs[n]), value)) ?? fitting[0]
+  );
+}
+
+function unload(load: Load, codecs: Codec[], values: Map<Load, unknown>): unknown {
+  if ('primitive' in load) return load.primitive;
+  if (values.has(load)) return values.get(load);
+  let value: unknown;
+  if ('packed' in load) {
+    value = decodeValue(load.packed, codecs[load.n]);
+  } else {
+    const members = load.members.map(([key, member]) => [key, unload(member, codecs, values)] as const);
+    if (load.kind === 'list') value = members.map(([, member]) => member);
+    else value = load.kind === 'map' ? new Map(members) : Object.fromEntries(members);
+  }
+  values.set(load, value);
+  return value;
+}
+
+/** A list with holes or named keys stays whole. */
+function listMembersOf(list: unknown[]): [Key, unknown][] | undefined {
+  const keys = Object.keys(list);
+  return keys.length === list.length && keys.every((key, n) => key === String(n))
+    ? [...list.entries()]
+    : undefined;
+}
