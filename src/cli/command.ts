@@ -1,40 +1,132 @@
-/** One `--option` of a command. */
-export interface Option {
-  /** What stands for its value in the help, such as `n`. An option without a value is a switch. */
-  value?: string;
-  /** One line for the help. */
-  help: string;
-}
-
-/** What a command was called with. The operands have been counted, and unknown options refused. */
-export interface Call {
-  operands: string[];
-  /** Whether a switch was given. */
-  flag(name: string): boolean;
-  /** An option's value. */
-  text(name: string): string | undefined;
-  /** An option's value as a whole number from 1 up. Anything else is a wrong call. */
-  count(name: string): number | undefined;
-}
-
-/** A subcommand. Its help is made from these fields. */
-export interface Command {
-  /** One line for the list of commands. */
-  summary: string;
-  /** `<name>` is required, `[name]` is optional, and `<name...>` is one or more. */
-  operands: string[];
-  options: Record<string, Option>;
-  /** Arguments that follow the command's name. */
-  examples: string[];
-  /** Does the work. A throw is printed as one line, and the exit status is 1, or 2 for a `WrongCall`. */
-  run(call: Call): Promise<void>;
-}
-
-/** The command line itself is at fault. */
-export class WrongCall extends Error {}
+import { Command, Option } from 'commander';
+import { show } from '../errors/errors.js';
+import { type ProgressOptions, WorkerPool } from '../index.js';
 
 /** The name under which the command is installed. */
-export const PROGRAM = 'serialized-element-arrays';
+export const COMMAND_NAME = 'serialized-element-arrays';
 
-/** The option of every command that reports. */
-export const JSON_OPTION: Record<string, Option> = { json: { help: 'Print the report as JSON' } };
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** The command line itself is at fault, so the exit status is 2. */
+export class WrongCall extends Error {}
+
+/** A signal stopped the command. Once that is said, the same signal ends the process. */
+export class Interrupted extends Error {
+  readonly signal: NodeJS.Signals;
+
+  constructor(signal: NodeJS.Signals, message = 'Interrupted.') {
+    super(message);
+    this.signal = signal;
+  }
+}
+
+/** A subcommand. Its action gets the operands as one list, and then the options. */
+export class Subcommand extends Command {
+  /** Whole command lines, for the help. */
+  readonly examples: string[];
+
+  /**
+   * @param synopsis The name, and then the operands: `<required>`, `[optional]` or `<several...>`.
+   * @param examples Arguments that follow the name.
+   */
+  constructor(synopsis: string, summary: string, examples: string[]) {
+    const [name, ...operands] = synopsis.split(' ');
+    super(name);
+    this.examples = examples.map((example) => `${COMMAND_NAME} ${name} ${example}`.trimEnd());
+    this.summary(summary)
+      .description(`${summary}.`)
+      .usage([...operands, '[options]'].join(' '))
+      .addHelpText('after', `\nExamples:\n  ${this.examples.join('\n  ')}`)
+      // Commander can't count operands where a list or an optional one comes before the last.
+      .argument('[operands...]')
+      .hook('preAction', () => checkOperands(operands, this.args));
+  }
+
+  /** Commander calls this and the next to report a wrong call. */
+  unknownOption(flag: string): never {
+    const [name] = flag.split('=');
+    const isKnown = this.options.some(({ long }) => long === name);
+    throw new WrongCall(isKnown ? `${name} takes no value.` : `There is no option ${show(name)}.`);
+  }
+
+  optionMissingArgument({ long }: Option): never {
+    throw new WrongCall(`${long} needs a value.`);
+  }
+}
+
+function checkOperands(wanted: string[], given: string[]): void {
+  const missing = wanted.filter((operand) => operand.startsWith('<')).slice(given.length);
+  if (missing.length > 0) throw new WrongCall(`Missing ${missing.join(' ')}.`);
+  if (given.length > wanted.length && !wanted.some((operand) => operand.includes('...'))) {
+    throw new WrongCall(`Unexpected argument ${show(given[wanted.length])}.`);
+  }
+  if (given.includes('')) throw new WrongCall('An argument is empty.');
+}
+
+/** An option with a value. A next argument that starts with `--` is another option, not the value. */
+export function valueOption(
+  flags: string,
+  help: string,
+  parse: (text: string, flag: string) => unknown = String,
+): Option {
+  const [flag] = flags.split(' ');
+  return new Option(flags, help).argParser((text) => {
+    const isOption = text.startsWith('--') && !process.argv.includes(`${flag}=${text}`);
+    if (text === '' || isOption) throw new WrongCall(`${flag} needs a value.`);
+    return parse(text, flag);
+  });
+}
+
+/** Parses an option's value as a whole number from 1 up. */
+export function count(text: string, flag: string): number {
+  if (/^[1-9]\d{0,14}$/.test(text)) return Number(text);
+  throw new WrongCall(`${flag} must be a whole number from 1 up, but it is ${show(text)}.`);
+}
+
+/** Options that several commands take. */
+export const OPTIONS = {
+  force: new Option('--force', 'Replace an existing output, once the new one is complete'),
+  codec: valueOption('--codec <module>', 'The codec that the store was written through'),
+  threads: valueOption('--threads <n>', 'How many worker threads to use (default: one per core)', count),
+  json: new Option('--json', 'Print the report as JSON'),
+};
+
+/** The values of {@link OPTIONS}. */
+export interface CommonOptions {
+  force?: boolean;
+  codec?: string;
+  threads?: number;
+  json?: boolean;
+}
+
+/** What a command passes on to the library. */
+export interface Work extends ProgressOptions {
+  signal: AbortSignal;
+  pool: WorkerPool;
+}
+
+/** Gives an action a pool, a bar if there is a terminal, and a signal for Ctrl-C. A second Ctrl-C does not wait. */
+export function inParallel<O extends CommonOptions>(
+  action: (operands: string[], options: O, work: Work) => Promise<void>,
+): (operands: string[], options: O) => Promise<void> {
+  return async (operands, options) => {
+    const pool = new WorkerPool({ threads: options.threads });
+    const stop = new AbortController();
+    const withdraw = (): void => {
+      for (const signal of SIGNALS) process.off(signal, interrupt);
+    };
+    const interrupt = (signal: NodeJS.Signals): void => {
+      withdraw();
+      stop.abort(new Interrupted(signal));
+    };
+    // With `once`, the stores' exit hook sees this handler before it withdraws, and leaves the process running.
+    for (const signal of SIGNALS) process.once(signal, interrupt);
+    const progress = process.stderr.isTTY && process.env.TERM !== 'dumb';
+    try {
+      await action(operands, options, { pool, signal: stop.signal, progress });
+    } finally {
+      withdraw();
+      await pool.close();
+    }
+  };
+}

@@ -1,26 +1,29 @@
 import { resolve } from 'node:path';
-import { SerializedElementArray } from '../array/serialized-element-array.js';
-import { SerializedElementDict } from '../dict/serialized-element-dict.js';
+import type { Branch, Key, Node } from '../dict/key-tree.js';
+import { KeyedStore } from '../dict/keyed-store.js';
 import { readManifest } from '../folder/manifest.js';
+import {
+  ElementArray,
+  type OpenOptions,
+  SerializedElementArray,
+  SerializedElementDict,
+  type WorkerPool,
+} from '../index.js';
 import { workerUrl } from '../messages/worker-url.js';
-import type { WorkerPool } from '../pool/worker-pool.js';
-import type { OpenOptions } from '../store/options.js';
-import type { Call, Option } from './command.js';
+import { openStore } from '../store/life-cycle.js';
 
 /** A store of either kind. */
 export type AnyStore = SerializedElementArray | SerializedElementDict;
-
-/** The option of every command that looks into values. */
-export const CODEC_OPTION: Record<string, Option> = {
-  codec: { value: 'module', help: 'The codec that the store was written through' },
-};
 
 /** A codec that leaves values as they were stored, for commands that need not understand them. */
 export const AS_STORED = workerUrl('cli/as-stored.js');
 
 /** How to read the store at `path` with the call's `--codec`. */
-export async function readingOptions(call: Call, path: string, pool: WorkerPool): Promise<OpenOptions> {
-  const codec = call.text('codec');
+export async function readingOptions(
+  path: string,
+  codec: string | undefined,
+  pool: WorkerPool,
+): Promise<OpenOptions> {
   if (codec === undefined && (await readManifest(resolve(path))).codec === 'all') {
     throw new Error(`${path} was written through a codec. Give the same module with --codec.`);
   }
@@ -49,4 +52,50 @@ export async function withOpen<S extends Pick<AnyStore, 'close'>, T>(
 /** How many elements are assigned, or how many top-level keys there are. */
 export function assignedIn(store: AnyStore): number {
   return store instanceof SerializedElementArray ? store.assignedCount : store.size;
+}
+
+/** A dictionary as an array with one element per file or block, so that no large subtree is read whole. */
+export class Leaves extends ElementArray<unknown> {
+  /** The keys that lead to each element. */
+  readonly paths: Key[][];
+  readonly #keyed: KeyedStore;
+
+  /** @param joinsBlocks Whether the files of a `{ data, shape }` block are one element. */
+  constructor(keyed: KeyedStore, joinsBlocks: boolean) {
+    const paths = [...pathsUnder(keyed.keys.visible, [], joinsBlocks)];
+    super([paths.length]);
+    this.paths = paths;
+    this.#keyed = keyed;
+  }
+
+  async readElement(index: number): Promise<unknown> {
+    return (await this.#keyed.read(this.paths[index]))?.value;
+  }
+
+  override close(): Promise<void> {
+    return super.close().then(() => this.#keyed.store.close());
+  }
+}
+
+/** Opens an array as it is, and a dictionary as its {@link Leaves}. */
+export async function openElements(
+  path: string,
+  options: OpenOptions,
+  { joinsBlocks = false } = {},
+): Promise<ElementArray<unknown>> {
+  if ((await readManifest(resolve(path))).kind === 'array') return SerializedElementArray.open(path, options);
+  return openStore(path, 'dict', options, async (store, log, scan) => {
+    const keyed = new KeyedStore(store, log, undefined);
+    await keyed.load(scan);
+    return new Leaves(keyed, joinsBlocks);
+  });
+}
+
+function* pathsUnder(node: Node, path: Key[], joinsBlocks: boolean): Generator<Key[]> {
+  if (typeof node === 'number' || (joinsBlocks && mayBeBlock(node))) yield path;
+  else for (const [key, child] of node.children) yield* pathsUnder(child, [...path, key], joinsBlocks);
+}
+
+function mayBeBlock({ kind, children }: Branch): boolean {
+  return kind === 'object' && ['data', 'shape'].every((key) => typeof children.get(key) === 'number');
 }

@@ -1,5 +1,5 @@
 import { printable } from '../errors/errors.js';
-import { PROGRAM } from './command.js';
+import { COMMAND_NAME } from './command.js';
 
 /** Prints lines on standard output, as text that a terminal shows and does not obey. */
 export function print(lines: string[]): void {
@@ -17,7 +17,7 @@ export function printJson(report: object): void {
 export function complain(message: string): void {
   // A Redis URL that was typed in the wrong place may hold a password.
   const line = message.replace(/\s*\n\s*/g, ' ').replace(/(rediss?:\/\/).*@/gi, '$1***@');
-  process.stderr.write(`${PROGRAM}: ${printable(line)}\n`);
+  process.stderr.write(`${COMMAND_NAME}: ${printable(line)}\n`);
 }
 
 /** A count with its noun. */
@@ -26,7 +26,7 @@ export function counted(count: number, noun: string): string {
 }
 
 /** Lines of two aligned columns. */
-export function columns(rows: [string, string][], indent = ''): string[] {
+export function columns(rows: [string, string][]): string[] {
   const width = Math.max(...rows.map(([name]) => name.length));
-  return rows.map(([name, text]) => `${indent}${name.padEnd(width)}  ${text}`);
+  return rows.map(([name, text]) => `${name.padEnd(width)}  ${text}`);
 }

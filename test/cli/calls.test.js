@@ -2,15 +2,24 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { WrongCall } from '../../dist/src/cli/command.js';
-import { COMMANDS } from '../../dist/src/cli/commands/table.js';
-import { commandHelp } from '../../dist/src/cli/help.js';
-import { parseCall } from '../../dist/src/cli/parse-call.js';
+import { COMMANDS, commandLine } from '../../dist/src/cli/commands/index.js';
 import { assertFails, outputOf } from '../support/command.js';
+
+/** The operands that a call's action would get. In this process, no command does its work. */
+function parse(...args) {
+  let operands;
+  for (const command of COMMANDS)
+    command.action((given) => {
+      operands = given;
+    });
+  commandLine.parse(args, { from: 'user' });
+  return operands;
+}
 
 test('--help lists every command with an example, and --version is the package version', async () => {
   const [help, version] = await Promise.all([outputOf('.', '--help'), outputOf('.', '--version')]);
-  for (const name of Object.keys(COMMANDS))
-    assert.match(help, new RegExp(`^  serialized-element-arrays ${name}`, 'm'));
+  for (const command of COMMANDS)
+    assert.match(help, new RegExp(`^  serialized-element-arrays ${command.name()}`, 'm'));
   assert.equal(
     version.trim(),
     JSON.parse(readFileSync(new URL('../../package.json', import.meta.url))).version,
@@ -18,11 +27,20 @@ test('--help lists every command with an example, and --version is the package v
 });
 
 test("each command's help names its options, and its examples are right calls", () => {
-  for (const [name, command] of Object.entries(COMMANDS)) {
-    const help = commandHelp(name, command).join('\n');
-    for (const option of Object.keys(command.options)) assert.ok(help.includes(`  --${option}`));
-    for (const example of command.examples) assert.ok(parseCall(command, example.match(/'.*?'|\S+/g) ?? []));
-    assert.equal(parseCall(command, ['--wrong', '-h']), undefined);
+  for (const command of COMMANDS) {
+    let help = '';
+    command.configureOutput({
+      writeOut: (text) => {
+        help += text;
+      },
+    });
+    assert.throws(() => parse(command.name(), '--wrong', '-h'), { exitCode: 0 });
+    for (const { flags } of command.options) assert.ok(help.includes(`  ${flags}`));
+    for (const example of command.examples) {
+      assert.ok(help.includes(example));
+      const words = example.match(/'.*?'|\S+/g).map((word) => word.replace(/^'|'$/g, ''));
+      assert.ok(parse(...words.slice(1)));
+    }
   }
 });
 
@@ -43,9 +61,9 @@ test('each kind of wrong call is named', () => {
   ];
   for (const [args, message] of cases) {
     assert.throws(
-      () => parseCall(COMMANDS.map, args),
+      () => parse('map', ...args),
       (error) => error instanceof WrongCall && message.test(error.message),
     );
   }
-  assert.deepEqual(parseCall(COMMANDS.info, ['--', '--json']).operands, ['--json']);
+  assert.deepEqual(parse('info', '--', '--json'), ['--json']);
 });

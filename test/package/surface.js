@@ -1,7 +1,7 @@
 // Describes all that users can depend on, as text. `npm run surface` saves it as the new snapshot.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { COMMANDS } from '../../dist/src/cli/commands/table.js';
+import { COMMANDS } from '../../dist/src/cli/commands/index.js';
 import { ENTRIES, nameOf, readDeclarations, ts } from './declarations.js';
 
 /** The saved description. */
@@ -54,11 +54,9 @@ function codesGivenTo(callee) {
 }
 
 function commands() {
-  return Object.entries(COMMANDS).flatMap(([name, { operands, options }]) => [
-    [name, ...operands].join(' '),
-    ...Object.entries(options)
-      .map(([flag, { value }]) => `  --${flag}${value ? ` <${value}>` : ''}`)
-      .sort(),
+  return COMMANDS.flatMap((command) => [
+    `${command.name()} ${command.usage()}`.replace(' [options]', ''),
+    ...command.options.map(({ flags }) => `  ${flags}`).sort(),
   ]);
 }
 

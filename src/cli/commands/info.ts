@@ -1,18 +1,18 @@
 import { formatBytes } from '../../array/describe.js';
-import { SerializedElementArray } from '../../array/serialized-element-array.js';
+import { SerializedElementArray } from '../../index.js';
 import { FORMAT_VERSION } from '../../storage/body-layout.js';
-import { type Command, JSON_OPTION } from '../command.js';
+import { type CommonOptions, OPTIONS, Subcommand } from '../command.js';
 import { AS_STORED, assignedIn, openAnyStore, withOpen } from '../open-store.js';
 import { columns, print, printJson } from '../output.js';
 
 /** `info <store>` */
-export const info: Command = {
-  summary: 'Describe a store, reading no element',
-  operands: ['<store>'],
-  options: JSON_OPTION,
-  examples: ['data', 'data --json'],
-  run: (call) =>
-    withOpen(openAnyStore(call.operands[0], { readOnly: true, codec: AS_STORED }), (store) => {
+export const info = new Subcommand('info <store>', 'Describe a store, reading no element', [
+  'data',
+  'data --json',
+])
+  .addOption(OPTIONS.json)
+  .action(([path]: string[], options: CommonOptions) =>
+    withOpen(openAnyStore(path, { readOnly: true, codec: AS_STORED }), (store) => {
       const { pathname, diskBytes, attributes } = store;
       const assignedCount = assignedIn(store);
       const facts =
@@ -21,7 +21,7 @@ export const info: Command = {
           : { kind: 'dict', layout: store.layout };
       // A store of any other version does not open.
       const formatVersion = FORMAT_VERSION;
-      if (call.flag('json'))
+      if (options.json)
         return printJson({ pathname, ...facts, assignedCount, diskBytes, attributes, formatVersion });
       const contents: [string, string][] = facts.shape
         ? [
@@ -43,4 +43,4 @@ export const info: Command = {
         ]),
       );
     }),
-};
+  );

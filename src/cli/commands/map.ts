@@ -1,64 +1,61 @@
 import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { SerializedElementArray } from '../../array/serialized-element-array.js';
-import { kernel } from '../../compute/kernel.js';
-import type { Progress } from '../../compute/progress.js';
-import type { SerializedElementDict } from '../../dict/serialized-element-dict.js';
 import { messageOf } from '../../errors/errors.js';
 import type { Contents } from '../../folder/manifest.js';
 import { removeTree } from '../../folder/remove-tree.js';
+import { kernel, type Progress, SerializedElementArray, type SerializedElementDict } from '../../index.js';
 import { createStore } from '../../store/life-cycle.js';
 import { moduleUrl } from '../../values/load-module.js';
-import { type Call, type Command, JSON_OPTION, WrongCall } from '../command.js';
-import { occupantOf, outputPath, replaceStore, storeAt } from '../destination.js';
-import { Interrupted, longCall, THREADS_OPTION, type Work } from '../long-call.js';
 import {
-  type AnyStore,
-  assignedIn,
-  CODEC_OPTION,
-  openAnyStore,
-  readingOptions,
-  withOpen,
-} from '../open-store.js';
+  type CommonOptions,
+  Interrupted,
+  inParallel,
+  OPTIONS,
+  Subcommand,
+  valueOption,
+  type Work,
+  WrongCall,
+} from '../command.js';
+import { occupantOf, outputPath, replaceStore, storeAt } from '../destination.js';
+import { type AnyStore, assignedIn, openAnyStore, readingOptions, withOpen } from '../open-store.js';
 import { counted, print, printJson } from '../output.js';
 
 /** Ends the name of the store that is to replace `<out>`, until it is complete. */
 const DRAFT_SUFFIX = '.unfinished-map';
 
+interface MapOptions extends CommonOptions {
+  export?: string;
+  args?: { value: unknown };
+  resume?: boolean;
+}
+
 /** `map <store> <module> <out>` */
-export const map: Command = {
-  summary: "Run a module's function on every element",
-  operands: ['<store>', '<module>', '<out>'],
-  options: {
-    export: { value: 'name', help: "Which of the module's exports to call (default: default)" },
-    args: { value: 'json', help: 'What the function finds in context.args' },
-    resume: { help: 'Finish an interrupted map, keeping the elements that <out> has' },
-    force: { help: 'Replace an existing store, once the new one is complete' },
-    ...CODEC_OPTION,
-    ...THREADS_OPTION,
-    ...JSON_OPTION,
-  },
-  examples: [
-    'data ./scale.js scaled',
-    `data ./kernels.js scaled --export scale --args '{"by": 2}' --threads 4`,
-    'data ./scale.js scaled --resume',
-  ],
-  run: (call) =>
-    longCall(call, async (work) => {
-      const [input, module, given] = call.operands;
-      const args = parseArguments(call.text('args'));
-      const inputs = [input, module, call.text('codec') ?? module];
+export const map = new Subcommand('map <store> <module> <out>', "Run a module's function on every element", [
+  'data ./scale.js scaled',
+  `data ./kernels.js scaled --export scale --args '{"by": 2}' --threads 4`,
+  'data ./scale.js scaled --resume',
+])
+  .addOption(valueOption('--export <name>', "Which of the module's exports to call (default: default)"))
+  .addOption(valueOption('--args <json>', 'What the function finds in context.args', parseArguments))
+  .option('--resume', 'Finish an interrupted map, keeping the elements that <out> has')
+  .addOption(OPTIONS.force)
+  .addOption(OPTIONS.codec)
+  .addOption(OPTIONS.threads)
+  .addOption(OPTIONS.json)
+  .action(
+    inParallel(async ([input, module, given], options: MapOptions, work) => {
+      const inputs = [input, module, options.codec ?? module];
       const store = await outputPath(given, inputs);
       const draft = await outputPath(store + DRAFT_SUFFIX, inputs);
-      const resume = call.flag('resume');
-      const opening = openAnyStore(input, await readingOptions(call, input, work.pool));
+      const { resume } = options;
+      const opening = openAnyStore(input, await readingOptions(input, options.codec, work.pool));
 
       const made = await withOpen(opening, async (source) => {
-        const fill = (path: string): Promise<Tally> => mapInto(source, path, args, call, work);
+        const fill = (path: string): Promise<Tally> => mapInto(source, module, path, options, work);
         if ((await occupantOf(store)) !== 'store') return fill(store);
         const hasDraft = (await occupantOf(draft)) === 'store';
-        if (resume && !hasDraft && !call.flag('force')) return fill(store);
-        if (!resume && !call.flag('force')) {
+        if (resume && !hasDraft && !options.force) return fill(store);
+        if (!resume && !options.force) {
           throw new Error(`${given} already exists. Use --resume to finish it, or --force to replace it.`);
         }
         return replaceStore(store, draft, async () => {
@@ -67,10 +64,10 @@ export const map: Command = {
         });
       });
       const kept = made.kept > 0 ? `, which had ${made.kept} already` : '';
-      if (call.flag('json')) printJson({ store, ...made });
+      if (options.json) printJson({ store, ...made });
       else print([`Mapped ${counted(made.computed, 'element')} into ${given}${kept}`]);
     }),
-};
+  );
 
 interface Tally {
   computed: number;
@@ -80,14 +77,13 @@ interface Tally {
 /** Makes the output first and maps into it, because a map removes a store of its own making when it fails. */
 async function mapInto(
   source: AnyStore,
+  module: string,
   path: string,
-  args: unknown,
-  call: Call,
+  options: MapOptions,
   work: Work,
 ): Promise<Tally> {
   const occupant = await occupantOf(path);
-  const given = call.text('codec');
-  const codec = given && resolve(given);
+  const codec = options.codec && resolve(options.codec);
   const isArray = source instanceof SerializedElementArray;
   if (occupant !== 'store') {
     const contents: Contents = isArray
@@ -107,10 +103,10 @@ async function mapInto(
   try {
     const [had, needed] = [into, source].map(kindOf);
     if (had !== needed) throw new Error(`${path} is ${had}, so it can't be resumed as a map of ${needed}.`);
-    const run = kernel(resolve(call.operands[1]), call.text('export'));
-    const options = { ...work, args, resume: true, onProgress };
-    if (isArray) await source.map(run, { ...options, into: into as SerializedElementArray });
-    else await source.mapValues(run, { ...options, into: into as SerializedElementDict });
+    const run = kernel(resolve(module), options.export);
+    const settings = { ...work, args: options.args?.value, resume: true, onProgress };
+    if (isArray) await source.map(run, { ...settings, into: into as SerializedElementArray });
+    else await source.mapValues(run, { ...settings, into: into as SerializedElementDict });
     return { computed, kept: assignedIn(into) - computed };
   } catch (error) {
     const done = assignedIn(into);
@@ -134,9 +130,10 @@ function kindOf(store: AnyStore): string {
     : `a ${store.layout} dictionary`;
 }
 
-function parseArguments(text: string | undefined): unknown {
+/** Wrapped, because commander turns a null into an empty string. */
+function parseArguments(text: string): { value: unknown } {
   try {
-    return text && JSON.parse(text);
+    return { value: JSON.parse(text) };
   } catch (error) {
     throw new WrongCall(`--args must be JSON: ${messageOf(error)}.`);
   }

@@ -1,15 +1,12 @@
-import type { ElementArray } from '../../array/element-array.js';
 import { ELEMENTS } from '../../array/internals.js';
 import { settleAll } from '../../async/settle-all.js';
 import { Meter } from '../../compute/progress.js';
 import type { Key } from '../../dict/key-tree.js';
 import { codeOf, messageOf } from '../../errors/errors.js';
+import { type ElementArray, release } from '../../index.js';
 import { eachOf } from '../../store/elements.js';
-import { release } from '../../values/release.js';
-import { type Command, JSON_OPTION } from '../command.js';
-import { Leaves, openElements } from '../leaves.js';
-import { longCall, THREADS_OPTION, type Work } from '../long-call.js';
-import { AS_STORED, withOpen } from '../open-store.js';
+import { inParallel, OPTIONS, Subcommand, type Work } from '../command.js';
+import { AS_STORED, Leaves, openElements, withOpen } from '../open-store.js';
 import { counted, print, printJson } from '../output.js';
 
 /** An element that can't be read. An array's has an index, and a dictionary's has a key or a list of keys. */
@@ -22,14 +19,14 @@ interface Damage {
 }
 
 /** `verify <store>` */
-export const verify: Command = {
-  summary: 'Check every element, and list the damaged ones',
-  operands: ['<store>'],
-  options: { ...THREADS_OPTION, ...JSON_OPTION },
-  examples: ['data', 'data --json'],
-  run: (call) =>
-    longCall(call, async (work) => {
-      const [path] = call.operands;
+export const verify = new Subcommand('verify <store>', 'Check every element, and list the damaged ones', [
+  'data',
+  'data --json',
+])
+  .addOption(OPTIONS.threads)
+  .addOption(OPTIONS.json)
+  .action(
+    inParallel(async ([path], options, work) => {
       // An array opens without its index log, and only warns of it.
       let indexDamaged = false;
       process.on('warning', (warning) => {
@@ -38,14 +35,14 @@ export const verify: Command = {
       const opening = openElements(path, { readOnly: true, codec: AS_STORED, pool: work.pool });
       const { checked, damaged } = await withOpen(opening, (array) => findDamage(array, work));
       const ok = damaged.length === 0 && !indexDamaged;
-      if (call.flag('json')) printJson({ ok, checked, damaged, indexDamaged });
+      if (options.json) printJson({ ok, checked, damaged, indexDamaged });
       else if (ok) print([`Checked ${counted(checked, 'element')}: no damage`]);
       else print(damaged.map(({ message }) => message));
       if (ok) return;
       const also = indexDamaged ? ', and in its index' : '';
       throw new Error(`${path} has damage in ${damaged.length} of ${counted(checked, 'element')}${also}.`);
     }),
-};
+  );
 
 async function findDamage(
   array: ElementArray<unknown>,

@@ -1,6 +1,6 @@
 import { realpath, stat } from 'node:fs/promises';
 import { codeOf, messageOf, printable } from '../../errors/errors.js';
-import { type Call, type Command, WrongCall } from '../command.js';
+import { count, Subcommand, valueOption, WrongCall } from '../command.js';
 import { print } from '../output.js';
 
 const URL_VARIABLE = 'REDIS_URL';
@@ -8,34 +8,42 @@ const URL_VARIABLE = 'REDIS_URL';
 const LOCK_MS = 10_000;
 const LOCK_RANGE_MS = [100, 86_400_000];
 
-/** Runs the jobs of a `BullMQExecutor`. */
-export const worker: Command = {
-  summary: "Run a BullMQExecutor's jobs on this machine",
-  operands: [],
-  options: {
-    redis: { value: 'url', help: `The Redis server (default: $${URL_VARIABLE})` },
-    queue: { value: 'name', help: 'The queue to take jobs from (required)' },
-    root: { value: 'folder', help: 'Touch only stores under this folder (required)' },
-    kernels: { value: 'folder', help: 'Load only kernels and codecs under this folder (required)' },
-    threads: { value: 'n', help: 'How many jobs to run at once (default: one per core)' },
-    lock: { value: 'ms', help: `How long a silent worker keeps its jobs (default: ${LOCK_MS})` },
-    'allow-inline': { help: 'Also run inline kernels: any code from anyone who can write to Redis' },
-  },
-  examples: ['--queue tiles --root /shared/data --kernels /shared/kernels'],
+interface WorkerOptions {
+  redis?: string;
+  queue?: string;
+  root?: string;
+  kernels?: string;
+  threads?: number;
+  lock?: number;
+  allowInline?: boolean;
+}
 
-  async run(call) {
-    const url = call.text('redis') ?? process.env[URL_VARIABLE];
+/** Runs the jobs of a `BullMQExecutor`. */
+export const worker = new Subcommand('worker', "Run a BullMQExecutor's jobs on this machine", [
+  '--queue tiles --root /shared/data --kernels /shared/kernels',
+])
+  .addOption(valueOption('--redis <url>', `The Redis server (default: $${URL_VARIABLE})`))
+  .addOption(valueOption('--queue <name>', 'The queue to take jobs from (required)'))
+  .addOption(valueOption('--root <folder>', 'Touch only stores under this folder (required)'))
+  .addOption(valueOption('--kernels <folder>', 'Load only kernels and codecs under this folder (required)'))
+  .addOption(valueOption('--threads <n>', 'How many jobs to run at once (default: one per core)', count))
+  .addOption(
+    valueOption('--lock <ms>', `How long a silent worker keeps its jobs (default: ${LOCK_MS})`, count),
+  )
+  .option('--allow-inline', 'Also run inline kernels: any code from anyone who can write to Redis')
+  .action(async (_: string[], options: WorkerOptions) => {
+    const url = options.redis ?? process.env[URL_VARIABLE];
     if (!url) throw new WrongCall(`Give --redis, or set ${URL_VARIABLE}.`);
-    const lockMilliseconds = call.count('lock') ?? LOCK_MS;
+    const lockMilliseconds = options.lock ?? LOCK_MS;
     if (lockMilliseconds < LOCK_RANGE_MS[0] || lockMilliseconds > LOCK_RANGE_MS[1])
       throw new WrongCall(`--lock takes milliseconds, from ${LOCK_RANGE_MS.join(' to ')}.`);
     const settings = {
       url,
-      queue: required(call, 'queue'),
-      threads: call.count('threads'),
-      root: await realFolder(call, 'root'),
-      kernels: await realFolder(call, 'kernels'),
-      allowInline: call.flag('allow-inline'),
+      queue: required(options, 'queue'),
+      threads: options.threads,
+      root: await realFolder(options, 'root'),
+      kernels: await realFolder(options, 'kernels'),
+      allowInline: options.allowInline ?? false,
       lockMilliseconds,
       log: (line: string) => print([line]),
     };
@@ -46,17 +54,16 @@ export const worker: Command = {
     });
     // If Redis is down, BullMQ is still trying to reach it.
     setTimeout(() => process.exit(), 100).unref();
-  },
-};
+  });
 
-function required(call: Call, name: string): string {
-  const value = call.text(name);
+function required(options: WorkerOptions, name: 'queue' | 'root' | 'kernels'): string {
+  const value = options[name];
   if (!value) throw new WrongCall(`Give --${name}.`);
   return value;
 }
 
-async function realFolder(call: Call, name: string): Promise<string> {
-  const path = required(call, name);
+async function realFolder(options: WorkerOptions, name: 'root' | 'kernels'): Promise<string> {
+  const path = required(options, name);
   if ((await stat(path).catch(() => undefined))?.isDirectory()) return realpath(path);
   throw new Error(`--${name} must be a folder, and there is none at ${printable(path)}.`);
 }
