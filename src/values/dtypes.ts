@@ -1,3 +1,5 @@
+import { invalid } from '../errors/errors.js';
+
 /** The class of a block's `data`. */
 export interface DataClass {
   new (buffer: ArrayBuffer): NodeJS.TypedArray;
@@ -5,7 +7,7 @@ export interface DataClass {
   readonly name: string;
 }
 
-/** One of NumPy's numeric types. */
+/** One of NumPy's numeric types, or `bfloat16`. */
 export interface Dtype {
   /** What a block calls it, such as `float64` or `datetime64[ns]`. */
   name: string;
@@ -30,6 +32,8 @@ const TYPES: [name: string, code: string, Data: DataClass][] = [
   ['float32', 'f4', Float32Array],
   ['float64', 'f8', Float64Array],
   ['float16', 'f2', Float32Array],
+  // NumPy lacks it, and sees two raw bytes.
+  ['bfloat16', 'V2', Float32Array],
   ['bool', 'b1', Uint8Array],
   ['complex64', 'c8', Float32Array],
   ['complex128', 'c16', Float64Array],
@@ -48,6 +52,19 @@ export function findDtype(text: string): Dtype | undefined {
   const [name, code, Data] = row;
   const parts = code.startsWith('c') ? 2 : 1;
   return { name: name + unit, code: code + unit, Data, itemBytes: Number(code.slice(1)), parts };
+}
+
+/** As {@link findDtype}, for the types that NumPy has. */
+export function findNumpyDtype(text: string): Dtype | undefined {
+  const dtype = findDtype(text);
+  return dtype?.name === 'bfloat16' ? undefined : dtype;
+}
+
+/** The type of a name that has been checked. */
+export function dtypeNamed(name: string): Dtype {
+  const dtype = findDtype(name);
+  if (!dtype) throw invalid('dtype', 'the name of a numeric type', name);
+  return dtype;
 }
 
 /** The type of a typed array that has no `dtype` beside it. */

@@ -5,7 +5,7 @@ import type { Context } from '../../src/messages/context.js';
 import { type ExportArgs, joinedShape, type Piece } from '../../src/messages/npy-tasks.js';
 import { checkShape, lengthOf, type Shape } from '../../src/shapes/shape.js';
 import { type Block, isBlock } from '../../src/values/block.js';
-import { type Dtype, dtypeOfData, findDtype } from '../../src/values/dtypes.js';
+import { type Dtype, dtypeOfData, findNumpyDtype } from '../../src/values/dtypes.js';
 import { bytesOf, writeRanges } from './byte-ranges.js';
 import { narrowSingles } from './float16.js';
 
@@ -64,7 +64,8 @@ function checkBlock(block: unknown, index: number): Block & { dtype: Dtype } {
 
   const { data } = block;
   const own = dtypeOfData(data);
-  const dtype = block.dtype === undefined ? own : typeof block.dtype === 'string' && findDtype(block.dtype);
+  const dtype =
+    block.dtype === undefined ? own : typeof block.dtype === 'string' && findNumpyDtype(block.dtype);
   if (!dtype) {
     throw refuse(
       'ERR_UNSUPPORTED_VALUE',

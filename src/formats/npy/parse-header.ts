@@ -1,7 +1,7 @@
 import { type ErrorCode, failure, messageOf, printable, show } from '../../errors/errors.js';
 import { checkLimit, MiB } from '../../errors/limits.js';
 import { lengthOf, type Shape } from '../../shapes/shape.js';
-import { type Dtype, findDtype } from '../../values/dtypes.js';
+import { type Dtype, findNumpyDtype } from '../../values/dtypes.js';
 import { NATIVE_ORDER, NPY_MAGIC } from './format-header.js';
 import { type Literal, parseLiteral } from './python-literal.js';
 
@@ -132,7 +132,7 @@ function parseDescr(path: string, descr: Literal | undefined): { dtype: Dtype; i
   }
   if (typeof descr !== 'string') throw malformed(path, 'descr is not a type');
   const code = descr.replace(/^[<>|=]/, '');
-  const dtype = findDtype(LETTERS.get(code) ?? code);
+  const dtype = findNumpyDtype(LETTERS.get(code) ?? code);
   if (dtype) return { dtype, isSwapped: /^[<>]/.test(descr) && descr[0] !== NATIVE_ORDER };
   throw unsupported(
     OTHER_TYPES.find(([pattern]) => pattern.test(code))?.[1] ??
