@@ -22,6 +22,10 @@ export const LIMITS = {
   attributeDepth: { most: 100, of: 'levels of nesting' },
   /** The most that Node reads in one piece. */
   logBytes: { most: 2047 * MiB, of: 'bytes' },
+  loopSteps: { most: 500_000, of: 'steps' },
+  formulaLength: { most: MiB, of: 'characters' },
+  /** A formula is parsed by recursion. */
+  formulaDepth: { most: 1000, of: 'levels of nesting' },
 } as const;
 
 /** Throws `ERR_LIMIT` if `amount` is past the limit. */
