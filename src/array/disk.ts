@@ -47,8 +47,8 @@ export function disk<T, Args extends unknown[] = []>(
 ): Promise<SerializedElementArray<T>>;
 /**
  * Stores values, one file each. An iterable is consumed with back-pressure, so it need not fit in memory.
- * A hole becomes an unassigned element. A stored array is returned as it is, and any other
- * `ElementArray` is copied.
+ * A hole becomes an unassigned element. An `ElementArray` is copied, but a stored array is returned as it is
+ * unless `name` or `cleanup: false` asks for a kept copy.
  */
 export function disk<T>(values: Source<T>, options?: DiskOptions<T>): Promise<SerializedElementArray<T>>;
 export async function disk(values: unknown, options: FactoryOptions = {}): Promise<SerializedElementArray> {
@@ -71,7 +71,10 @@ export async function disk(values: unknown, options: FactoryOptions = {}): Promi
 }
 
 async function store(values: unknown, options: DiskOptions): Promise<SerializedElementArray> {
-  if (values instanceof SerializedElementArray) return values;
+  if (values instanceof SerializedElementArray) {
+    if (options.name === undefined && options.cleanup !== false) return values;
+    options = { ...options, attributes: options.attributes ?? values.attributes };
+  }
   options.signal?.throwIfAborted();
   if (isElementArray(values)) return copy(options.shape ? values.reshape(options.shape) : values, options);
   const { entries, shape, count, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);

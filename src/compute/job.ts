@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { Gate } from '../async/gate.js';
 import { Queue } from '../async/queue.js';
 import { untilAborted } from '../async/until-aborted.js';
-import { invalid } from '../errors/errors.js';
+import { invalid, warn } from '../errors/errors.js';
 import type { Partials } from '../messages/tasks.js';
 import type { Engine } from '../pool/engine.js';
 import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
@@ -57,6 +57,9 @@ export class Job {
     options.signal?.throwIfAborted();
     if (options.executor !== undefined && !options.executor?.[BACKEND]) {
       throw invalid('executor', 'an executor, such as a BullMQExecutor', options.executor);
+    }
+    if (Reflect.get(options, 'cleanup') === false && goal.into?.location?.store.manifest.temporary) {
+      warn('OPTION_IGNORED', 'into is a temporary store, and cleanup: false keeps only a new one.');
     }
     this.#recipe = recipe;
     this.#goal = goal;

@@ -1,6 +1,7 @@
 import { Queue } from '../async/queue.js';
 import { messageOf, warn } from '../errors/errors.js';
 import type { IndexLog } from '../folder/index-log.js';
+import { LargeMap } from '../memory/large-map.js';
 import { damagedFile } from '../storage/small-files.js';
 import type { Ledger } from '../store/store.js';
 import { fromRecord, toRecord } from './key-records.js';
@@ -63,14 +64,14 @@ export class KeyIndex implements Ledger {
 
   /** Walks the visible top-level keys as a Map's iterator does: it meets keys added on the way, and not deleted ones. */
   *liveKeys(): Generator<Key, undefined> {
-    const seen = new Set<Key>();
+    const seen = new LargeMap<Key, true>();
     // A failed change replaces the visible tree. The walk then goes on in the new one.
     for (let root: Branch | undefined; root !== this.visible; ) {
       const isResumed = root !== undefined;
       root = this.visible;
       for (const key of root.children.keys()) {
         if (isResumed && seen.has(key)) continue;
-        seen.add(key);
+        seen.set(key, true);
         yield key;
         if (root !== this.visible) break;
       }

@@ -1,4 +1,5 @@
 import { LIMITS } from '../errors/limits.js';
+import { LargeMap } from '../memory/large-map.js';
 import type { Change, Key, Node } from './key-tree.js';
 
 // How changes are written in the index log; docs/format.md describes it.
@@ -40,7 +41,9 @@ function nodeFromJson(json: unknown, depth: number): Node {
   if (depth >= LIMITS.axes.most) throw new TypeError('too deep');
   const { object, map } = json as { object?: unknown; map?: unknown };
   const members = listOf(object ?? map).map(listOf);
-  const children = new Map(members.map(([key, child]) => [keyFromJson(key), nodeFromJson(child, depth + 1)]));
+  const children = new LargeMap(
+    members.map(([key, child]) => [keyFromJson(key), nodeFromJson(child, depth + 1)]),
+  );
   return { kind: object ? 'object' : 'map', children };
 }
 

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { failure, invalid, show } from '../errors/errors.js';
 import { checkLimit, LIMITS } from '../errors/limits.js';
+import { LargeMap } from '../memory/large-map.js';
 import { isKey, type Key, membersOf } from '../values/branches.js';
 
 export type { Key };
@@ -11,7 +12,7 @@ export type KeyPath = Key | readonly Key[];
 /** A plain object or a Map whose members are stored separately. */
 export interface Branch {
   kind: 'object' | 'map';
-  children: Map<Key, Node>;
+  children: LargeMap<Key, Node>;
 }
 
 /** A branch, or the slot that holds a leaf. */
@@ -25,7 +26,7 @@ export interface Change {
 
 /** A dictionary with no keys. */
 export function emptyTree(): Branch {
-  return { kind: 'map', children: new Map() };
+  return { kind: 'map', children: new LargeMap() };
 }
 
 /** Checks a key or a list of keys given by a user. */
@@ -79,7 +80,7 @@ export function applyChange(root: Branch, { path, node }: Change): number[] {
     }
     if (typeof child !== 'object') {
       collectSlots(child, unused);
-      child = { kind: typeof path[depth + 1] === 'number' ? 'map' : 'object', children: new Map() };
+      child = { kind: typeof path[depth + 1] === 'number' ? 'map' : 'object', children: new LargeMap() };
       branch.children.set(key, child);
     }
     branch = child;
@@ -90,7 +91,7 @@ export function applyChange(root: Branch, { path, node }: Change): number[] {
 /** A copy that shares no branch with the original. */
 export function cloneNode<N extends Node>(node: N): N {
   if (typeof node === 'number') return node;
-  const children = new Map<Key, Node>();
+  const children = new LargeMap<Key, Node>();
   for (const [key, child] of node.children) children.set(key, cloneNode(child));
   return { kind: node.kind, children } as N;
 }
@@ -120,7 +121,7 @@ export function splitValue(
       `${nameOf(path)} holds one of its own parents. Use layout: 'shallow' for values with cycles.`,
     );
   }
-  const children = new Map<Key, Node>();
+  const children = new LargeMap<Key, Node>();
   for (const [key, member] of members) {
     checkKeyLength(key);
     children.set(key, splitValue(member, [...path, key], store, [...above, value]));

@@ -15,7 +15,7 @@ export const LIMITS = {
   /** As in NumPy 2. */
   axes: { most: 64, of: 'axes' },
   keyLength: { most: 65_536, of: 'characters' },
-  /** The index is a Map, and V8 holds a Map to 2²⁴ entries. */
+  /** Opening a store lists its files in a Map, and V8 holds a Map to 2²⁴ entries. */
   elements: { most: 16_000_000, of: 'elements' },
   attributeBytes: { most: MiB, of: 'bytes of JSON' },
   /** JSON is read and written by recursion, and what one process wrote must fit every other's stack. */

@@ -1,12 +1,12 @@
-import { totalmem } from 'node:os';
 import { KiB, MiB } from '../errors/limits.js';
 import { free } from './detach.js';
+import { usableMemory } from './quotas.js';
 
 /** Below this size, the allocator's own free lists do as well. */
 export const SMALLEST_SPARE_BYTES = 32 * KiB;
 
 /** The most that one recycler holds, whatever the demand. */
-const BUDGET_BYTES = Math.min(512 * MiB, totalmem() / 8);
+const BUDGET_BYTES = Math.min(512 * MiB, usableMemory() / 8);
 
 /** Spares of other sizes outlive a miss up to this amount, so that work which alternates sizes still hits. */
 const SLACK_BYTES = 16 * MiB;

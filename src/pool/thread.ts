@@ -34,9 +34,13 @@ export class Thread {
       // With atomics, an idle worker sleeps through its timers and never frees its spare memory.
       atomics: 'disabled',
       recordTiming: false,
-      // Node lends a worker that runs out of heap 16 MiB in which to stop. One collection of a larger young
-      // generation can overrun that, which aborts the whole process.
-      resourceLimits: { maxYoungGenerationSizeMb: 24 },
+      resourceLimits: {
+        // Node lends a worker that runs out of heap 16 MiB in which to stop. One collection of a larger young
+        // generation can overrun that, which aborts the whole process.
+        maxYoungGenerationSizeMb: 24,
+        // By default each worker reserves up to 512 MiB of addresses for code, and V8 aborts under `ulimit -v`.
+        codeRangeSizeMb: 32,
+      },
       workerData: this.#control,
     });
     // Both mean that the worker is gone, as when a kernel's timer throws after its task.
@@ -81,6 +85,12 @@ export class Thread {
 }
 
 function died(index: number, cause: unknown): Error {
+  // Node reports a thread that could not start under a code of its own, with the system's in the message.
+  const shortage = index < 0 && /\bE[MN]FILE\b/.exec(messageOf(cause))?.[0];
+  if (shortage) {
+    const message = `${shortage}: too many open files to start a worker. Close some, use fewer threads, or raise ulimit -n.`;
+    return Object.assign(new Error(message, { cause }), { code: shortage });
+  }
   const advice =
     codeOf(cause) === 'ERR_WORKER_OUT_OF_MEMORY'
       ? 'Keep bulk data in typed arrays, or raise --max-old-space-size.'

@@ -1,17 +1,21 @@
-import { availableParallelism, totalmem } from 'node:os';
 import { invalid } from '../errors/errors.js';
 import { MiB } from '../errors/limits.js';
+import { warnOfMisspeltOptions } from '../errors/option-names.js';
+import { processLimit, usableCores, usableMemory } from '../memory/quotas.js';
 import { Engine, type PoolStats } from './engine.js';
 
-/** How large a {@link WorkerPool} is. */
+/** How large a {@link WorkerPool} is. In a container, the defaults follow its quotas of cores and memory. */
 export interface PoolOptions {
-  /** How many tasks run at once. Threads start when needed. The default is one per core. */
+  /** How many tasks run at once. Threads start when needed. The default is one per core, or fewer under tight limits. */
   threads?: number;
-  /** The budget of `getCached`, for all the pool's stores together. The default is 256 MiB; 0 keeps nothing. */
+  /**
+   * The budget of `getCached`, for all the pool's stores together; 0 keeps nothing. The default is 256 MiB, up
+   * to an eighth of the memory.
+   */
   cacheBytes?: number;
   /**
    * The most element bytes that running tasks hold. A larger element is handled alone. The default is
-   * 256 MiB per thread, up to a quarter of the machine's memory.
+   * 256 MiB per thread, up to a quarter of the memory.
    */
   maxInFlightBytes?: number;
 }
@@ -29,10 +33,15 @@ export class WorkerPool implements AsyncDisposable {
 
   /** Makes a pool. No thread starts until there is work. */
   constructor(options: PoolOptions = {}) {
-    this.threads = atLeast(1, 'threads', options.threads ?? availableParallelism());
-    const memory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+    warnOfMisspeltOptions(options);
+    const memory = usableMemory();
+    this.threads = atLeast(1, 'threads', options.threads ?? defaultThreads());
     const inFlight = options.maxInFlightBytes ?? Math.min(this.threads * 256 * MiB, Math.floor(memory / 4));
-    const cacheBytes = atLeast(0, 'cacheBytes', options.cacheBytes ?? 256 * MiB);
+    const cacheBytes = atLeast(
+      0,
+      'cacheBytes',
+      options.cacheBytes ?? Math.min(256 * MiB, Math.floor(memory / 8)),
+    );
     engines.set(this, new Engine(this.threads, cacheBytes, atLeast(1, 'maxInFlightBytes', inFlight)));
   }
 
@@ -61,6 +70,17 @@ export function engineOf(pool: WorkerPool | undefined): Engine {
   const engine = engines.get((pool ?? defaultPool) as WorkerPool);
   if (!engine) throw invalid('pool', 'a WorkerPool', pool);
   return engine;
+}
+
+/** One for each core, unless the process lacks what so many threads need. */
+function defaultThreads(): number {
+  const room = Math.min(
+    usableMemory() / (128 * MiB),
+    processLimit('address space') / (512 * MiB),
+    // As it starts, a thread has dozens of modules open at once.
+    processLimit('open files') / 64,
+  );
+  return Math.min(usableCores(), Math.max(1, Math.round(room)));
 }
 
 function atLeast(least: number, name: string, value: number): number {

@@ -1,4 +1,5 @@
 import { failure, invalid, show } from '../errors/errors.js';
+import { lettersOf, slipsOf, warnOfMisspeltOptions } from '../errors/option-names.js';
 
 const TYPES = {
   cleanup: 'boolean',
@@ -18,13 +19,10 @@ const OTHER_NAMES = {
   'cleanup: false': ['keep', 'persist', 'persistent'],
 };
 
-/**
- * What a caller meant, by the letters that they wrote. Other unknown names pass, since a caller may hand
- * on its own options.
- */
+/** The misspellings that are refused, with the option meant. Those of other options get a warning. */
 const MEANINGS = new Map([
   ...[...Object.keys(TYPES), 'forceGc', 'path', 'shape', 'signal'].flatMap((name) =>
-    slipsOf(name.toLowerCase()).map((slip) => [slip, name] as const),
+    slipsOf(lettersOf(name)).map((slip) => [slip, name] as const),
   ),
   ...Object.entries(OTHER_NAMES).flatMap(([meant, names]) => names.map((name) => [name, meant] as const)),
 ]);
@@ -38,7 +36,7 @@ export function checkOptions(options: unknown): void {
     throw invalid('options', 'an object', options);
   }
   for (const [name, value] of Object.entries(options)) {
-    const meant = MEANINGS.get(name.toLowerCase().replace(/[_-]/g, '')) ?? name;
+    const meant = MEANINGS.get(lettersOf(name)) ?? name;
     if (meant !== name)
       throw failure('ERR_INVALID_ARGUMENT', `There is no option ${show(name)}. Did you mean ${meant}?`);
     if (POOL_OPTIONS.includes(name) && value !== undefined && !Reflect.get(options, 'pool')) {
@@ -51,16 +49,5 @@ export function checkOptions(options: unknown): void {
       throw invalid(name, 'an AbortSignal', value);
     }
   }
-}
-
-/** A word as it is, with any one letter dropped or doubled, and with any two neighbours swapped. */
-function slipsOf(word: string): string[] {
-  return [...word].flatMap((letter, n) => {
-    const [before, after] = [word.slice(0, n), word.slice(n + 1)];
-    return [
-      before + after,
-      before + letter + letter + after,
-      before + after.slice(0, 1) + letter + after.slice(1),
-    ];
-  });
+  warnOfMisspeltOptions(options);
 }

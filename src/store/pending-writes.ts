@@ -1,6 +1,7 @@
+import { LargeMap } from '../memory/large-map.js';
 /** What the unfinished writes and deletes will leave, so that `has` can answer at once. */
 export class PendingWrites {
-  readonly #entries = new Map<number, { present: boolean; calls: number }>();
+  readonly #entries = new LargeMap<number, { present: boolean; calls: number }>();
 
   /** Whether no write or delete is unfinished. */
   get isEmpty(): boolean {

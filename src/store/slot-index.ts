@@ -1,9 +1,10 @@
+import { LargeMap } from '../memory/large-map.js';
 import { PendingWrites } from './pending-writes.js';
 
 /** Which slots have a file, how large each is, and what the pending calls will change. */
 export class SlotIndex {
   /** A size of 0 marks a file that should be there and is not. */
-  readonly #sizes = new Map<number, number>();
+  readonly #sizes = new LargeMap<number, number>();
   readonly #pending = new PendingWrites();
   #count = 0;
   #bytes = 0;

@@ -1,6 +1,7 @@
 import { inspect, types } from 'node:util';
 import { failure, printable, show } from '../errors/errors.js';
 import { checkLimit, LIMITS } from '../errors/limits.js';
+import { LargeMap } from '../memory/large-map.js';
 import { partType } from './part-types.js';
 
 /** The binary data that a value holds. */
@@ -18,7 +19,7 @@ const BOXES = /^(Number|String|Boolean|BigInt)$/;
  */
 export function checkValue(value: unknown, root: string, sharing = false): Binary[] {
   const binaries: Binary[] = [];
-  const seen = new Set<object>();
+  const seen = new LargeMap<object, true>();
   const path: unknown[] = [];
   /** V8 writes an error whose cause leads back to it, but some versions can't read it again. */
   const openErrors = new Set<unknown>();
@@ -59,7 +60,7 @@ export function checkValue(value: unknown, root: string, sharing = false): Binar
     } else if (typeof item === 'function' || typeof item === 'symbol') {
       refuse(`a ${typeof item}`);
     } else if (typeof item === 'object' && item !== null && !seen.has(item)) {
-      seen.add(item);
+      seen.set(item, true);
       if (path.length >= LIMITS.depth.most) checkLimit('depth', path.length + 1, root);
       visitObject(item);
     } else if (openErrors.has(item)) {
@@ -170,17 +171,15 @@ function hasAddedProperties(item: Binary): boolean {
   return hasNamedKeys(item);
 }
 
-/** Only `inspect` can list a long array's other keys without listing every index too. */
-function hasNamedKeys(array: object): boolean {
-  const text = inspect(array, {
-    maxArrayLength: 0,
-    depth: 0,
-    customInspect: false,
-    colors: false,
-    showHidden: false,
-    sorted: false,
-  });
-  return !/more items\s*\]$/.test(text);
+/**
+ * Only `inspect` can list a long array's other keys without listing every index too. An array has none if it
+ * is shown just as a new one with the same items is, whatever the wording.
+ */
+function hasNamedKeys(array: unknown[] | NodeJS.TypedArray): boolean {
+  if (Object.hasOwn(array, 'constructor')) return true;
+  const { subarray, slice } = Object.getPrototypeOf(array);
+  const options = { maxArrayLength: 0, depth: 0, customInspect: false, showHidden: false };
+  return inspect(array, options) !== inspect((subarray ?? slice).call(array), options);
 }
 
 function pathStep(step: unknown): string {

@@ -119,6 +119,24 @@ test('a stored array is returned as it is', async () => {
   assert.equal(await disk(array), array);
 });
 
+test('a stored array is copied when name or cleanup: false asks to keep it', async () => {
+  const source = await store([1, 2], { attributes: { unit: 'm' } });
+  const made = () => source;
+  for (const [from, options] of [
+    [source, { name: 'kept-copy' }],
+    [source, { cleanup: false }],
+    [made, { name: 'kept-from-factory' }],
+  ]) {
+    const copy = await store(from, options);
+    assert.notEqual(copy.pathname, source.pathname);
+    await copy.close();
+    const reopened = await SerializedElementArray.open(copy.pathname, { pool });
+    assert.deepEqual([await reopened.toArray(), reopened.attributes], [[1, 2], { unit: 'm' }]);
+    await reopened.close();
+  }
+  assert.equal(await source.get(1), 2);
+});
+
 test('an iterable is pulled only a little ahead of the writes', async () => {
   for (const [count, bytes, mostAhead] of [
     [16, 4 * MiB, 6],

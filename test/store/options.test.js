@@ -3,6 +3,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { disk, SerializedElementArray, WorkerPool } from 'serialized-element-arrays';
+import { runProgram } from '../support/program.js';
 import { scratchFolder } from '../support/scratch.js';
 
 test('a misspelt or misnamed option is refused, and makes no temporary store', async (t) => {
@@ -29,6 +30,32 @@ test("a caller's own options are let through", async (t) => {
   const array = await disk([1], { path: scratchFolder(t), unit: 'm', names: ['x'] });
   assert.equal(await array.get(0), 1);
   await array.close();
+});
+
+test('a slip for any other option gets one warning that names it, and foreign options get none', async () => {
+  const { stdout, stderr } = await runProgram(`
+    process.on('warning', ({ code, message }) => console.log(code, message));
+    const array = await sea.disk([1], { names: 1, code: 1, type: 1, unit: 1, keys: 1, overlay: 1, info: 1, file: 1 });
+    await array.map((x) => x, { Into: array, exector: 1, writeable: 1, max_memory: 1, compresion: 1, skipNan: 1 });
+    await array.map((x) => x, { Into: array, axis: 0, keepdims: true, ddof: 1, fill: 0, format: 'npy', key: 'a' });
+    await array.map((x) => x, { into: array, cleanup: false });
+    new sea.WorkerPool({ thread: 1 });`);
+  const meant = [
+    'into',
+    'executor',
+    'writable',
+    'maxMemory',
+    'compression',
+    'skipNaN',
+    'a new one',
+    'threads',
+  ];
+  const lines = stdout.trimEnd().split('\n');
+  assert.deepEqual(
+    lines.map((line) => /^OPTION_IGNORED .*(?:mean|only) (.*)[?.]$/.exec(line)?.[1] ?? line),
+    meant,
+    stderr,
+  );
 });
 
 test('open explains a path option, and a store that was not kept', async (t) => {
