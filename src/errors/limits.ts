@@ -26,6 +26,8 @@ export const LIMITS = {
   formulaLength: { most: MiB, of: 'characters' },
   /** A formula is parsed by recursion. */
   formulaDepth: { most: 1000, of: 'levels of nesting' },
+  /** Such a file is read to its end to learn its size, and it might have no end. */
+  unsizedBytes: { most: 4096 * MiB, of: 'bytes in a file whose server does not give its size' },
 } as const;
 
 /** Throws `ERR_LIMIT` if `amount` is past the limit. */

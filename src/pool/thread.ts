@@ -4,6 +4,7 @@ import { codeOf, failure, messageOf } from '../errors/errors.js';
 import type { Plan } from '../messages/plan.js';
 import { CONTROL, type Reply, type Request } from '../messages/tasks.js';
 import { workerUrl } from '../messages/worker-url.js';
+import { sealingKey } from '../storage/sealed.js';
 
 /** What can go in a transfer list. */
 export type Transfer = ArrayBuffer | MessagePort;
@@ -26,6 +27,8 @@ export class Thread {
   #deadline: NodeJS.Timeout | undefined;
 
   constructor() {
+    // The thread inherits it, and so can read the keys that tasks bring for remote storage.
+    sealingKey();
     this.#piscina = new Piscina({
       filename: workerUrl('load-entry.cjs').href,
       minThreads: 1,

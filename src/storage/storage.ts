@@ -1,8 +1,11 @@
-/** A place that holds named files, as plain data that can go to another thread or machine. It never holds keys. */
+/**
+ * A place that holds named files, as plain data that can go to another thread or machine. Keys, passwords and
+ * signed queries are only in `sealed`, which no other process can read.
+ */
 export type StorageRef =
   | { kind: 'local'; path: string }
-  | { kind: 'http'; url: string }
-  | { kind: 's3'; bucket: string; key: string };
+  | { kind: 'http'; url: string; sealed?: string }
+  | { kind: 's3'; bucket: string; key: string; sealed?: string };
 
 /**
  * Stored bytes, on either thread. A name is relative to the place, with `/` between its parts. The empty name

@@ -1,0 +1,249 @@
+import { setMaxListeners } from 'node:events';
+import http, { type IncomingMessage } from 'node:http';
+import https from 'node:https';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { untilAborted } from '../async/until-aborted.js';
+import { codeOf, failure, printable } from '../errors/errors.js';
+
+/** One request, as it goes on the wire. */
+export interface HttpRequest {
+  method: string;
+  origin: string;
+  /** Encoded, with the query. It is not a URL, which would drop the `.` and `..` that an S3 key may have. */
+  path: string;
+  headers: Record<string, string>;
+  /** Gives the headers that prove who is asking. They go to `origin` only, never to where it redirects. */
+  authorize(request: HttpRequest): Record<string, string>;
+  body?: readonly Uint8Array[];
+}
+
+/** How long to keep trying. */
+export interface Patience {
+  attempts: number;
+  /** The longest first pause. Each next one is twice as long. */
+  pauseMs: number;
+  /** How long a server may stay silent. It doubles after each timeout, and the third ends the request. */
+  silenceMs: number;
+}
+
+/** A failure that trying again may cure. The message is its reason alone, such as `status 503`. */
+export class Transient extends Error {
+  status?: number;
+  /** The pause that the server asked for. */
+  retryAfterMs = 0;
+  /** Whether the attempt got part of the work done, so that it does not count against the request. */
+  madeProgress = false;
+}
+
+const PATIENCE: Patience = { attempts: 7, pauseMs: 100, silenceMs: 5000 };
+const MAX_TIMEOUTS = 3;
+/** How long one request waits in all, where the server asks for pauses. */
+const MAX_RETRY_AFTER_MS = 30_000;
+const MAX_REDIRECTS = 10;
+const REDIRECTS = [301, 302, 303, 307, 308];
+const TIMEOUT = 'no answer in time';
+/** Network errors that are worth another attempt. A bad certificate or an unknown host is not. */
+const TRANSIENT_CODE =
+  /^(ECONN\w+|EPIPE|ETIMEDOUT|EAI_AGAIN|E(HOST|NET)(UNREACH|DOWN)|EMFILE|HPE_\w+|ERR_STREAM_PREMATURE_CLOSE|Z_BUF_ERROR)$/;
+
+/** Each thread keeps its connections open. Requests past the limit wait their turn. */
+const CONNECTIONS = { keepAlive: true, maxSockets: 32 };
+const AGENTS = { http: new http.Agent(CONNECTIONS), https: new https.Agent(CONNECTIONS) };
+
+/** Sends a request, following redirects. The caller reads the response to its end, or it is destroyed. */
+export type Send = (request: HttpRequest) => Promise<IncomingMessage>;
+
+/** Makes requests, and repeats those that fail for a passing reason. */
+export class HttpClient {
+  readonly signal: AbortSignal | undefined;
+  readonly #patience: Patience;
+
+  constructor(signal?: AbortSignal, patience: Partial<Patience> = {}) {
+    this.signal = signal;
+    this.#patience = { ...PATIENCE, ...patience };
+    // Every request in flight listens to it.
+    if (signal) setMaxListeners(0, signal);
+  }
+
+  /** Runs `work` with a client whose requests end when this one's would, or when `work` calls `stop`. */
+  async group<T>(work: (client: HttpClient, stop: (reason: unknown) => void) => Promise<T>): Promise<T> {
+    const controller = new AbortController();
+    const follow = (): void => controller.abort(this.signal?.reason);
+    if (this.signal?.aborted) follow();
+    this.signal?.addEventListener('abort', follow);
+    try {
+      return await work(new HttpClient(controller.signal, this.#patience), (why) => controller.abort(why));
+    } finally {
+      this.signal?.removeEventListener('abort', follow);
+    }
+  }
+
+  /**
+   * Runs `attempt` until it succeeds, fails for good or has been tried enough.
+   * @param action Such as `read s3://bucket/key`, for the error. Nothing else of a request is ever shown.
+   */
+  async retry<T>(action: string, attempt: (send: Send) => Promise<T>): Promise<T> {
+    const { attempts, pauseMs, silenceMs } = this.#patience;
+    for (let failures = 0, timeouts = 0, askedMs = 0; ; ) {
+      let response: IncomingMessage | undefined;
+      try {
+        return await attempt(async (request) => {
+          response?.destroy();
+          // A server may think for a long time before it confirms a write.
+          const allowedMs = silenceMs * 2 ** timeouts * (request.method === 'GET' ? 1 : 4);
+          response = await this.#follow(request, allowedMs, action);
+          return response;
+        });
+      } catch (thrown) {
+        this.signal?.throwIfAborted();
+        const error = asTransient(thrown);
+        if (!error) throw explained(thrown, action);
+        if (error.madeProgress) failures = timeouts = 0;
+        failures++;
+        if (error.message === TIMEOUT) timeouts++;
+        askedMs += error.retryAfterMs;
+        if (failures >= attempts || timeouts >= MAX_TIMEOUTS || askedMs > MAX_RETRY_AFTER_MS) {
+          const tries = failures === 1 ? '' : `, after ${failures} attempts`;
+          throw remoteFailure(action, `${error.message}${tries}`, error.status);
+        }
+        const backOff = pauseMs * 2 ** (failures - 1) * (0.5 + Math.random() / 2);
+        await sleep(Math.max(backOff, error.retryAfterMs), undefined, { signal: this.signal }).catch(() =>
+          this.signal?.throwIfAborted(),
+        );
+      } finally {
+        if (!response?.readableEnded) response?.destroy();
+      }
+    }
+  }
+
+  async #follow(first: HttpRequest, silenceMs: number, action: string): Promise<IncomingMessage> {
+    let request = first;
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+      if (isMetadataHost(new URL(request.origin).hostname)) {
+        throw remoteFailure(action, "it leads to a cloud machine's metadata service");
+      }
+      const proof = request.origin === first.origin ? first.authorize(request) : {};
+      const response = await this.#send(request, proof, silenceMs);
+      const { statusCode: status = 0, headers } = response;
+      const isRedirect = REDIRECTS.includes(status) && headers.location !== undefined;
+      if (!isRedirect && status !== 408 && status !== 429 && (status < 500 || status === 501))
+        return response;
+      await readText(response);
+      if (!isRedirect) {
+        const retryAfterMs = millisecondsOf(headers['retry-after']);
+        throw Object.assign(new Transient(describeStatus(status)), { status, retryAfterMs });
+      }
+      const [base, location] = [request.origin + request.path, String(headers.location)];
+      const next = URL.canParse(location, base) ? new URL(location, base) : undefined;
+      if (!next || !/^https?:$/.test(next.protocol)) {
+        throw remoteFailure(action, 'it redirects to something that is not an HTTP URL', status);
+      }
+      request = { ...request, origin: next.origin, path: next.pathname + next.search };
+    }
+    throw remoteFailure(action, `it redirects more than ${MAX_REDIRECTS} times`);
+  }
+
+  #send(request: HttpRequest, proof: Record<string, string>, silenceMs: number): Promise<IncomingMessage> {
+    const { method, origin, path, body } = request;
+    const { signal } = this;
+    signal?.throwIfAborted();
+    const headers = {
+      'user-agent': 'serialized-element-arrays',
+      'accept-encoding': 'identity',
+      ...request.headers,
+      ...proof,
+    };
+    const [protocol, agent] = origin.startsWith('https:') ? [https, AGENTS.https] : [http, AGENTS.http];
+    const outgoing = protocol.request(origin, { method, path, headers, agent, signal, timeout: silenceMs });
+    const answered = new Promise<IncomingMessage>((resolve, reject) => {
+      let response: IncomingMessage | undefined;
+      const checkSilence = (): void => {
+        const { socket } = outgoing;
+        const before = socket?.bytesRead;
+        // A thread that was busy runs its timers first, and only then sees what has arrived.
+        setImmediate(() => {
+          if (socket?.bytesRead === before) (response ?? outgoing).destroy(new Transient(TIMEOUT));
+          else if (!outgoing.destroyed) socket?.once('timeout', checkSilence);
+        });
+      };
+      outgoing.on('timeout', checkSilence).on('error', reject);
+      outgoing.on('response', (incoming) => {
+        response = incoming;
+        // Whoever reads it sees its errors.
+        resolve(incoming.on('error', () => {}));
+      });
+    });
+    if (body)
+      outgoing.setHeader(
+        'content-length',
+        body.reduce((sum, { length }) => sum + length, 0),
+      );
+    for (const piece of body ?? []) outgoing.write(piece);
+    outgoing.end();
+    // A request that waits for a connection reports an abort only once it has one.
+    return untilAborted(answered, signal);
+  }
+}
+
+/** The start of a response's body as text. Reading a short one to its end lets its connection be used again. */
+export async function readText(response: IncomingMessage, maxBytes = 65_536): Promise<string> {
+  const pieces: Buffer[] = [];
+  let length = 0;
+  for await (const piece of response) {
+    pieces.push(piece);
+    length += piece.length;
+    if (length > maxBytes) break;
+  }
+  return Buffer.concat(pieces).toString();
+}
+
+/** Percent-encodes all but letters, digits and `-._~`, as S3's signatures require. A lone surrogate becomes U+FFFD. */
+export function encode(text: string): string {
+  return encodeURIComponent(Buffer.from(text).toString()).replace(
+    /[!'()*]/g,
+    (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
+}
+
+/** Encodes each part of a name. */
+export function encodePath(path: string): string {
+  return path.split('/').map(encode).join('/');
+}
+
+/** Such as `status 403 (Forbidden)`. The server's own words are left out, as they may repeat a secret. */
+export function describeStatus(status: number): string {
+  return `status ${status} (${http.STATUS_CODES[status] ?? 'unknown'})`;
+}
+
+/** The error for a request that was refused or has failed. */
+export function remoteFailure(action: string, reason: string, status?: number): Error {
+  return failure('ERR_REMOTE', `Could not ${printable(action)}: ${reason}.`, status ? { status } : {});
+}
+
+/** Whether a host is where cloud machines get their keys from. No data lives there. */
+export function isMetadataHost(hostname: string): boolean {
+  return /^(169\.254\.\d+\.\d+|\[fd00:ec2::\w+\]|\[::ffff:a9fe:\w+\]|metadata\.google\.internal\.?)$/.test(
+    hostname,
+  );
+}
+
+/** The error as one that trying again may cure, if it is one. */
+export function asTransient(error: unknown): Transient | undefined {
+  if (error instanceof Transient) return error;
+  const code = String(codeOf(error));
+  return TRANSIENT_CODE.test(code) ? new Transient(`the connection failed with ${code}`) : undefined;
+}
+
+/** Of an error from Node only the code is kept, since its message and fields may hold the request. */
+function explained(error: unknown, action: string): unknown {
+  const code = codeOf(error);
+  if (typeof code !== 'string' || ['ERR_REMOTE', 'ERR_CORRUPT', 'ERR_LIMIT'].includes(code)) return error;
+  if (code === 'ENOTFOUND') return remoteFailure(action, 'its host is unknown (ENOTFOUND)');
+  if (!/CERT|SIGNATURE/.test(code)) return remoteFailure(action, `the request failed with ${code}`);
+  return remoteFailure(action, `its certificate is not trusted (${code}). See NODE_EXTRA_CA_CERTS`);
+}
+
+/** A `Retry-After` header gives seconds or a date. */
+function millisecondsOf(header = '0'): number {
+  return /^\d+$/.test(header) ? 1000 * Number(header) : Math.max(Date.parse(header) - Date.now() || 0, 0);
+}
