@@ -2,9 +2,12 @@ import { move, transferableSymbol, valueSymbol } from 'piscina';
 import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/memory/spare-memory.js';
 import { sendError } from '../src/messages/sent-error.js';
 import type { Outcome, Reply, Request, Tasks } from '../src/messages/tasks.js';
+import { useBlockingCalls } from '../src/storage/file-system.js';
 import { adoptPlan, compute, merge } from './compute/compute-tasks.js';
 import { runFileJobs, writeSlice } from './elements/file-tasks.js';
 import { scanStore } from './elements/scan-store.js';
+
+useBlockingCalls();
 
 /** A handler adds the buffers that its output should carry by transfer to `outbox`. */
 type Handler<Kind extends keyof Tasks> = (

@@ -67,7 +67,7 @@ export class IndexLog {
 
   /** Every record, oldest first. Throws `ERR_CORRUPT` unless the only fault is an unfinished last write. */
   async read(): Promise<unknown[]> {
-    const bytes = await readSmallFile(this.path, LIMITS.logBytes.most);
+    const bytes = await readSmallFile(this.path, LIMITS.logBytes.most, this.#store.followLinks);
     if (!bytes) throw damagedFile(this.path, 'it is missing');
     this.#isInherited = true;
     const [head, ...lines] = this.#parse(bytes) as [{ id?: unknown; snapshot?: unknown }?, ...unknown[]];

@@ -4,6 +4,12 @@ import { codeOf, failure, invalid, messageOf, printable, show } from '../errors/
 import { checkLimit, LIMITS } from '../errors/limits.js';
 import { checkShape, lengthOf, type Shape } from '../shapes/shape.js';
 import { FORMAT_VERSION } from '../storage/body-layout.js';
+import {
+  COMPRESSION_CODECS,
+  type Compression,
+  checkCompression,
+  KNOWN_CODECS,
+} from '../storage/compression.js';
 import { fileSystem } from '../storage/file-system.js';
 import { damagedFile, readSmallFile, replaceFile, syncFolder, withFile } from '../storage/small-files.js';
 import { className } from '../values/check-value.js';
@@ -17,14 +23,18 @@ export type Attributes = Readonly<Record<string, unknown>>;
 /** What a store holds. */
 export type Contents = { kind: 'array'; shape: Shape } | { kind: 'dict'; layout: 'shallow' | 'nested' };
 
-/** What store.json says. It never changes once it is written. */
+/** What store.json says. */
 export type Manifest = Contents & {
+  /** The store's format version. No file in it has a higher one. */
+  version: 1 | typeof FORMAT_VERSION;
   id: string;
   /** A temporary store keeps no index log. */
   temporary: boolean;
   durable: boolean;
   /** Whether every element was encoded (`all`), or only those that needed it (`some`). */
   codec: 'none' | 'some' | 'all';
+  /** How elements are written, if they are compressed. */
+  compression?: Compression;
   attributes: Attributes;
 };
 
@@ -59,13 +69,21 @@ export function lengthOfArray(manifest: Manifest): number {
   return manifest.kind === 'array' ? lengthOf(manifest.shape) : 0;
 }
 
-/** Writes store.json. */
-export async function writeManifest(folder: string, manifest: Manifest): Promise<void> {
-  const fields = { format: FORMAT, version: FORMAT_VERSION, ...manifest };
-  const lines = Object.entries({ ...fields, checksum: checksumOf(fields) }).map(
-    ([name, value]) => `  "${name}": ${JSON.stringify(value)}`,
-  );
-  await replaceFile(join(folder, FILE), Buffer.from(`{\n${lines.join(',\n')}\n}\n`), manifest.durable);
+/**
+ * Writes or replaces store.json, all or nothing. Syncing the folder is left to the caller.
+ * @param sync Must be true when replacing a kept store's. Unsynced, a power cut could leave the file empty.
+ */
+export async function writeManifest(
+  folder: string,
+  manifest: Manifest,
+  sync = manifest.durable,
+): Promise<void> {
+  const { version, ...rest } = manifest;
+  const fields = { format: FORMAT, version, ...rest };
+  const lines = Object.entries({ ...fields, checksum: checksumOf(fields) })
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `  "${name}": ${JSON.stringify(value)}`);
+  await replaceFile(join(folder, FILE), Buffer.from(`{\n${lines.join(',\n')}\n}\n`), sync);
 }
 
 /** Makes a store that was not made durable safe from a power cut itself, as durable writes to it need. */
@@ -74,11 +92,11 @@ export async function syncManifest(folder: string): Promise<void> {
   await syncFolder(dirname(folder));
 }
 
-/** Reads and checks store.json. */
-export async function readManifest(folder: string): Promise<Manifest> {
+/** Reads and checks store.json. The writer follows no link. */
+export async function readManifest(folder: string, followLinks = true): Promise<Manifest> {
   const path = join(folder, FILE);
   // An editor may have indented it.
-  const bytes = await readSmallFile(path, 16 * LIMITS.attributeBytes.most);
+  const bytes = await readSmallFile(path, 16 * LIMITS.attributeBytes.most, followLinks);
   if (!bytes)
     throw failure('ENOENT', `${printable(folder)} is not a store: ${await whyNoStore(folder)}`, { path });
   let fields: Record<string, unknown>;
@@ -91,15 +109,21 @@ export async function readManifest(folder: string): Promise<Manifest> {
   } catch {
     throw damagedFile(path, 'it is not a JSON object');
   }
-  const { format, version, ...manifest } = fields;
+  const { format, ...manifest } = fields;
+  const { version } = manifest;
   if (format !== FORMAT) throw damagedFile(path, `it does not describe a store of ${FORMAT}`);
   if (typeof version === 'number' && version > FORMAT_VERSION) {
     const message = `${printable(folder)} is in format version ${version}, and this release reads up to ${FORMAT_VERSION}. Upgrade ${FORMAT}.`;
     throw failure('ERR_FORMAT_VERSION', message, { path });
   }
   if (!isIntact) throw damagedFile(path, 'it fails its checksum');
+  const codec = (manifest as Manifest).compression?.codec;
+  if (typeof codec === 'string' && !COMPRESSION_CODECS.includes(codec)) {
+    const message = `${printable(folder)} is compressed with ${show(codec)}, and the known codecs are ${KNOWN_CODECS}. Upgrade ${FORMAT}.`;
+    throw failure('ERR_FORMAT_VERSION', message, { path });
+  }
   try {
-    if (version === FORMAT_VERSION) return checkManifest(manifest as Manifest);
+    return checkManifest(manifest as Manifest);
   } catch {}
   throw damagedFile(path, 'a field is missing or has a wrong value');
 }
@@ -107,6 +131,8 @@ export async function readManifest(folder: string): Promise<Manifest> {
 async function whyNoStore(folder: string): Promise<string> {
   const stats = await fileSystem.probe(folder).catch(() => undefined);
   if (stats?.isFile()) return 'it is a file, and a store is a folder. Import a .npy file first.';
+  if ((await fileSystem.find(join(folder, FILE)).catch(() => undefined))?.isSymbolicLink())
+    return `its ${FILE} is a link to a file that is not there. Fetch the store's files first.`;
   const advice = stats
     ? `there is no ${FILE} there. Give the store's own folder`
     : 'nothing is there. Check the path';
@@ -115,6 +141,7 @@ async function whyNoStore(folder: string): Promise<string> {
 
 function checkManifest(manifest: Manifest): Manifest {
   const isValid =
+    [1, FORMAT_VERSION].includes(manifest.version) &&
     typeof manifest.id === 'string' &&
     /^[\da-f]{16}$/.test(manifest.id) &&
     typeof manifest.temporary === 'boolean' &&
@@ -124,6 +151,7 @@ function checkManifest(manifest: Manifest): Manifest {
       (manifest.kind === 'dict' && ['shallow', 'nested'].includes(manifest.layout)));
   if (!isValid) throw new TypeError('malformed manifest');
   const checked = { ...manifest, attributes: checkAttributes(manifest.attributes) };
+  if (checked.compression !== undefined) checked.compression = checkCompression(checked.compression);
   return checked.kind === 'array' ? { ...checked, shape: checkShape(checked.shape) } : checked;
 }
 

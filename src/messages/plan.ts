@@ -1,6 +1,7 @@
 import type { IndexMap } from '../shapes/index-map.js';
 import type { Runs } from '../shapes/runs.js';
 import type { Shape } from '../shapes/shape.js';
+import type { Compression } from '../storage/compression.js';
 import type { Coding } from '../values/carrier.js';
 import type { Tree } from './reduction-tree.js';
 
@@ -13,6 +14,10 @@ export interface StoreRef {
   token: string;
   /** `synced` survives a power cut, `atomic` a crash, and `loose` neither. */
   safety: 'loose' | 'atomic' | 'synced';
+  /** How new files are compressed. Each file says for itself how it is read. */
+  compression?: Compression;
+  /** Set for a reader. The writer follows no link, since one could lead out of the store. */
+  followLinks?: boolean;
 }
 
 /** A kernel: its source text, or a module's export. */

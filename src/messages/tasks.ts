@@ -38,7 +38,8 @@ export type FileJob = FileRef &
 
 /** What each {@link FileJob} gives back. A `size` is the file's, in bytes. */
 export interface FileResults {
-  read: { packed: Packed; size: number };
+  /** `bytes` is the value's size in memory, which may be far more than that of a compressed file. */
+  read: { packed: Packed; size: number; bytes: number };
   write: number;
   commit: number;
   remove: undefined;
@@ -79,10 +80,13 @@ export type Partials = Packed | [left: Partials, right: Partials, index: number]
 /** Each kind of task: what it is given, and what it gives back. */
 export interface Tasks {
   files: { input: FileJob[]; output: Outcome<unknown>[] };
-  /** Writes the next run of a body to the work file. The last one completes the file and reports its size. */
+  /**
+   * Writes the next run of a body to the work file. Each passes `written`, which only workers understand, on to the
+   * next. The last one completes the file and reports its size.
+   */
   slice: {
-    input: FileRef & { description: Description; bytes: Uint8Array; checksums: number[]; last: boolean };
-    output: { staging: ArrayBuffer; checksums: number[]; size: number };
+    input: FileRef & { description: Description; bytes: Uint8Array; written?: Uint8Array; last: boolean };
+    output: { staging: ArrayBuffer; written?: Uint8Array; size: number };
   };
   /** Lists a store's element files. With `tidy`, it also removes work files. */
   scan: { input: { folder: string; tidy: boolean }; output: { slots: Float64Array; sizes: Float64Array } };

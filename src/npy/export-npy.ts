@@ -11,7 +11,8 @@ import { formatNpyHeader } from '../formats/npy/format-header.js';
 import { type ExportArgs, joinedShape, type Piece, type Placement } from '../messages/npy-tasks.js';
 import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
 import { sameShape } from '../shapes/shape.js';
-import { writeFully } from '../storage/small-files.js';
+import { fileSystem } from '../storage/file-system.js';
+import { withFile, writeFully } from '../storage/small-files.js';
 import { checkOptions } from '../store/check-options.js';
 import { engineFor } from '../store/elements.js';
 import { type Dtype, findDtype } from '../values/dtypes.js';
@@ -51,12 +52,14 @@ export async function exportNpy(
   const elements = array[ELEMENTS];
   const { gate } = options.pool === undefined ? engineFor(elements) : engineOf(options.pool);
   await Gate.guardSteps([...elements.gates, gate], (entered) =>
-    writeWholeFile(path, options, (handle, draft) =>
+    writeWholeFile(path, options, (draft) =>
       Meter.over(options, array.length, async (meter) => {
         const run = { ...entered, signal: options.signal, pool: options.pool };
         const { header, dataBytes } = await writeElements(array, draft, run, meter).catch(rethrowCause);
-        await writeFully(handle, header, 0);
-        await handle.truncate(header.length + dataBytes);
+        await withFile(draft, 'resume', async (file) => {
+          await writeFully(file, header, 0);
+          await fileSystem.truncate(file, header.length + dataBytes);
+        });
       }),
     ),
   );

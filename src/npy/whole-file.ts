@@ -1,19 +1,9 @@
-import type { Stats } from 'node:fs';
-import {
-  access,
-  constants,
-  type FileHandle,
-  link,
-  lstat,
-  open,
-  realpath,
-  rename,
-  stat,
-} from 'node:fs/promises';
+import { access, chmod, constants, realpath } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf, failure, printable } from '../errors/errors.js';
+import { failure, printable } from '../errors/errors.js';
 import { withWorkspace } from '../folder/workspace.js';
-import { syncFolder } from '../storage/small-files.js';
+import { fileSystem } from '../storage/file-system.js';
+import { syncFolder, withFile } from '../storage/small-files.js';
 
 /**
  * Has `fill` write a file elsewhere on the same volume, and then moves it to `given` in one step. A link
@@ -22,9 +12,9 @@ import { syncFolder } from '../storage/small-files.js';
 export async function writeWholeFile(
   given: string,
   { overwrite = true, durable = false }: { overwrite?: boolean; durable?: boolean },
-  fill: (file: FileHandle, path: string) => Promise<void>,
+  fill: (path: string) => Promise<void>,
 ): Promise<void> {
-  const old = await stat(given).catch(ifMissing);
+  const old = await fileSystem.find(given, true);
   if (old && !old.isFile()) {
     const what = old.isDirectory() ? 'a folder' : 'not a regular file';
     throw failure('ERR_INVALID_ARGUMENT', `${printable(given)} is ${what}. Give the name of a file.`);
@@ -36,28 +26,21 @@ export async function writeWholeFile(
 
   await withWorkspace(dirname(path), async (folder) => {
     const draft = join(folder, 'draft');
-    const file = await open(draft, 'wx');
-    try {
-      await fill(file, draft);
-      // Some file systems have no permissions to set.
-      if (old) await file.chmod(old.mode & 0o777).catch(() => {});
-      if (durable) await file.sync();
-    } finally {
-      await file.close();
-    }
-    if (overwrite) return rename(draft, path);
+    await withFile(draft, 'create', async () => {});
+    await fill(draft);
+    if (durable) await withFile(draft, 'resume', (file) => fileSystem.sync(file));
+    // Some file systems have no permissions to set.
+    if (old) await chmod(draft, old.mode & 0o777).catch(() => {});
+    if (overwrite) return fileSystem.rename(draft, path);
     // Unlike a rename, a link fails if the name was taken meanwhile. But not every file system has links.
-    await link(draft, path).catch(() => assertAbsent(path).then(() => rename(draft, path)));
+    await fileSystem
+      .link(draft, path)
+      .catch(() => assertAbsent(path).then(() => fileSystem.rename(draft, path)));
   });
   if (durable) await syncFolder(dirname(path));
 }
 
 async function assertAbsent(path: string): Promise<void> {
-  if (!(await lstat(path).catch(ifMissing))) return;
+  if (!(await fileSystem.find(path))) return;
   throw failure('EEXIST', `${printable(path)} already exists. Remove it, or choose another name.`, { path });
-}
-
-function ifMissing(error: unknown): Stats | undefined {
-  if (codeOf(error) !== 'ENOENT') throw error;
-  return undefined;
 }

@@ -1,9 +1,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { Semaphore } from '../async/semaphore.js';
-import { MiB } from '../errors/limits.js';
+import { KiB, MiB } from '../errors/limits.js';
 import { Recycler } from '../memory/spare-memory.js';
-import type { Description, FileRef } from '../messages/tasks.js';
-import { BLOCK_BYTES, bodyLength, bodyRuns } from '../storage/body-layout.js';
+import type { Description, FileRef, Tasks } from '../messages/tasks.js';
+import { bodyLength, bodyRuns, RUN_BYTES } from '../storage/body-layout.js';
 import { type Captured, modified, wasModified } from './capture.js';
 import type { Dispatcher } from './dispatcher.js';
 import { TASKS_PER_THREAD } from './thread.js';
@@ -13,6 +13,14 @@ const SLICE_BYTES = 4 * MiB;
 
 /** Copying a slice into memory that was never touched is slow, so the event loop gets a turn this often. */
 const TURN_MS = 1;
+
+/**
+ * A large buffer starts just inside a page, and a body in the middle of one. A slice lies between the two, since on
+ * some processors a copy is slow if its source and target lie close together, modulo the size of a page.
+ */
+const STAGING_OFFSET = KiB;
+
+type Progress = Omit<Tasks['slice']['output'], 'staging'>;
 
 /** What a write may ask for. */
 export interface WriteControl {
@@ -47,7 +55,7 @@ export class Stager {
       signal?.throwIfAborted();
       if (wasModified(value)) throw modified(file.slot);
     };
-    let previous = Promise.resolve({ checksums: [] as number[], size: 0 });
+    let previous = Promise.resolve<Progress>({ size: 0 });
     let remaining = bodyLength(description.lengths);
     await this.#writers.acquire();
     try {
@@ -78,17 +86,17 @@ export class Stager {
   async #stage(views: Uint8Array[], length: number, check: () => void): Promise<Uint8Array> {
     await this.#bytes.acquire(length);
     try {
-      // Whole blocks, so that values of different sizes can share staging buffers.
+      // Whole runs, so that values of different sizes can share staging buffers.
       const bytes = new Uint8Array(
-        this.#staging.take(Math.ceil(length / BLOCK_BYTES) * BLOCK_BYTES),
-        0,
+        this.#staging.take(Math.ceil(length / RUN_BYTES) * RUN_BYTES + STAGING_OFFSET),
+        STAGING_OFFSET,
         length,
       );
       let position = 0;
       let turnAt = performance.now() + TURN_MS;
       for (const view of views) {
-        for (let start = 0, { length: end } = view; start < end; start += BLOCK_BYTES) {
-          const piece = view.subarray(start, start + BLOCK_BYTES);
+        for (let start = 0, { length: end } = view; start < end; start += RUN_BYTES) {
+          const piece = view.subarray(start, start + RUN_BYTES);
           bytes.set(piece, position);
           position += piece.length;
           if (performance.now() < turnAt || position === length) continue;
@@ -105,15 +113,15 @@ export class Stager {
   }
 
   async #send(
-    before: Promise<{ checksums: number[] }>,
+    before: Promise<Progress>,
     slice: FileRef & { description: Description; bytes: Uint8Array; last: boolean },
-  ): Promise<{ checksums: number[]; size: number }> {
+  ): Promise<Progress> {
     const { length, buffer } = slice.bytes;
     try {
-      const { checksums } = await before;
+      const { written } = await before;
       const result = await this.#dispatcher.run(
         'slice',
-        { ...slice, checksums },
+        { ...slice, written },
         { transfer: [buffer as ArrayBuffer] },
       );
       this.#staging.give(result.staging);

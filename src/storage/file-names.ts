@@ -17,6 +17,11 @@ export function slotFolder(store: string, slot: number): string {
   return slot < FILES_PER_FOLDER ? store : [store, ...subfoldersOf(slot)].join(sep);
 }
 
+/** The name of a slot's element file in its store's `Storage`. */
+export function elementName(slot: number): string {
+  return slot < FILES_PER_FOLDER ? `${slot}.bin` : `${subfoldersOf(slot).join('/')}/${slot}.bin`;
+}
+
 /** The path of a slot's element file. */
 export function elementPath(store: string, slot: number): string {
   return `${slotFolder(store, slot)}${sep}${slot}.bin`;

@@ -16,6 +16,8 @@ import {
 } from '../folder/manifest.js';
 import type { StoreRef } from '../messages/plan.js';
 import { engineOf } from '../pool/worker-pool.js';
+import { FORMAT_VERSION } from '../storage/body-layout.js';
+import { type Compression, checkCompression } from '../storage/compression.js';
 import { newToken, syncFolder } from '../storage/small-files.js';
 import { type CodecRef, loadCodec } from '../values/codec.js';
 import { moduleUrl } from '../values/load-module.js';
@@ -54,16 +56,19 @@ export async function createStore<T>(
   const { name, cleanup = name === undefined, durable = false } = options;
   checkName(name);
   const attributes = checkAttributes(options.attributes);
+  const compression = compressionOf(options, source?.ref.compression);
   const engine = options.pool === undefined && source ? source.engine : engineOf(options.pool);
   if (!source) Gate.assertOpen(Gate.notEntered([engine.gate], options));
   const codec = await loadCodec(ownCodec(options) ?? inherited);
   const parent = await parentFolder(options, source);
   const manifest: Manifest = {
     ...contents,
+    version: FORMAT_VERSION,
     id: randomBytes(8).toString('hex'),
     temporary: cleanup,
     durable,
     codec: codec ? (codec.inherited ? 'some' : 'all') : 'none',
+    compression,
     attributes,
   };
 
@@ -104,7 +109,7 @@ export async function openStore<T>(
   }
   const engine = engineOf(options.pool);
   return Gate.guard([engine.gate], async () => {
-    const manifest = await readManifest(path);
+    const manifest = await readManifest(path, options.readOnly === true);
     if (manifest.kind !== kind) {
       const [what, name] = kind === 'array' ? ['a dictionary', 'Dict'] : ['an array', 'Array'];
       throw failure(
@@ -122,8 +127,13 @@ export async function openStore<T>(
       throw failure('ERR_INVALID_ARGUMENT', message);
     }
     const codec = await loadCodec(given && { ...given, inherited: manifest.codec !== 'all' });
+    const compression = compressionOf(options, manifest.compression);
     const folder = options.readOnly ? undefined : await Folder.open(path);
-    const ref = refOf(path, { ...manifest, temporary: false, durable: options.durable ?? manifest.durable });
+    const durable = options.durable ?? manifest.durable;
+    const ref = {
+      ...refOf(path, { ...manifest, temporary: false, durable, compression }),
+      followLinks: !folder,
+    };
     const store = new Store({ ref, manifest, engine, codec, folder });
     const scan = async (): Promise<Map<number, number>> => {
       const { slots, sizes } = await engine.dispatcher.run('scan', {
@@ -147,6 +157,13 @@ function ownCodec({ codec }: OpenOptions): CodecRef | undefined {
   return codec === undefined ? undefined : { url: moduleUrl(codec, 'codec'), inherited: false };
 }
 
+function compressionOf(
+  { compression }: OpenOptions,
+  usual: Compression | undefined,
+): Compression | undefined {
+  return compression === undefined ? usual : checkCompression(compression);
+}
+
 async function parentFolder({ path, name }: StoreOptions, source: Store | undefined): Promise<string> {
   if (path !== undefined) return absolutePath(path, 'path');
   const fallback = absolutePath(tmpdir(), 'TMPDIR');
@@ -160,6 +177,7 @@ async function parentFolder({ path, name }: StoreOptions, source: Store | undefi
   );
 }
 
-function refOf(folder: string, { id, temporary, durable }: Manifest): StoreRef {
-  return { folder, id, token: newToken(), safety: durable ? 'synced' : temporary ? 'loose' : 'atomic' };
+function refOf(folder: string, { id, temporary, durable, compression }: Manifest): StoreRef {
+  const safety = durable ? 'synced' : temporary ? 'loose' : 'atomic';
+  return { folder, id, token: newToken(), safety, ...(compression && { compression }) };
 }

@@ -3,6 +3,7 @@ import { fileURLToPath } from 'node:url';
 import { invalid } from '../errors/errors.js';
 import type { Attributes } from '../folder/manifest.js';
 import type { WorkerPool } from '../pool/worker-pool.js';
+import type { CompressionOption } from '../storage/compression.js';
 
 /** Options that belong to one use of a store, and are given again to `open`. */
 export interface AccessOptions<T = unknown> {
@@ -10,6 +11,11 @@ export interface AccessOptions<T = unknown> {
   convert?(value: unknown): T;
   /** The URL or path of a module that exports `encode(value)` and `decode(stored)`, for class instances. */
   codec?: string | URL;
+  /**
+   * Compresses elements as they are written. The store remembers it, and what is computed from the store inherits
+   * it; `false` turns it off. The default is none. Given to `open`, it applies until the store is closed.
+   */
+  compression?: CompressionOption;
   /** Sync each write to the device before its promise resolves, so that it survives a power cut. */
   durable?: boolean;
   /** The pool that does the work. */

@@ -134,9 +134,9 @@ test('a reader tells a lost file from a deleted one before the array has listed 
 
 test('a newer store is refused untouched', async (t) => {
   const path = await closedStore(t, ARRAY, { 0: 1 });
-  edit(join(path, 'store.json'), (text) => text.replace('"version": 1', '"version": 2'));
+  edit(join(path, 'store.json'), (text) => text.replace('"version": 2', '"version": 3'));
   const before = snapshotOf(path);
-  await assert.rejects(ARRAY.open(path), { code: 'ERR_FORMAT_VERSION', message: /version 2.*Upgrade/ });
+  await assert.rejects(ARRAY.open(path), { code: 'ERR_FORMAT_VERSION', message: /version 3.*Upgrade/ });
   assert.deepEqual(snapshotOf(path), before);
 });
 

@@ -85,13 +85,16 @@ export async function fuzzStore(path, count, seed) {
   return tally;
 }
 
-/** Makes the checksums of a one-block element file fit its bytes, as far as its lengths allow. */
+/**
+ * Makes the checksums of a one-block element file fit its bytes, as far as its lengths allow. Of a compressed block,
+ * that is the checksum of the stored bytes.
+ */
 export function sealElement(bytes) {
   if (bytes.length < 36) return bytes;
-  const [sums, end] = [36 + 8 * bytes.readUInt32LE(24), bytes.readUInt32LE(28)];
+  const [entry, end] = [40 + 8 * bytes.readUInt32LE(24), bytes.readUInt32LE(28)];
   bytes.writeUInt32LE(crc32(bytes.subarray(0, 32)), 32);
-  if (end > bytes.length || sums + 8 > end) return bytes;
-  bytes.writeUInt32LE(crc32(bytes.subarray(end)), sums);
+  if (end > bytes.length || entry + 24 > end) return bytes;
+  bytes.writeUInt32LE(crc32(bytes.subarray(end)), entry + (bytes[entry + 6] === 0 ? 12 : 16));
   bytes.writeUInt32LE(crc32(bytes.subarray(36, end - 4)), end - 4);
   return bytes;
 }

@@ -1,4 +1,4 @@
-import { afterCall, interceptedPool } from './seams.js';
+import { interceptedPool } from './seams.js';
 
 /** What can go wrong: an error code, or a read or a write that moves only some of its bytes. */
 export const FAULTS = ['ENOSPC', 'EIO', 'EMFILE', 'EACCES', 'short'];
@@ -39,16 +39,16 @@ export function intercept(name, call, args, memory) {
   // A close that fails has still closed the file.
   if (name === 'close') {
     Atomics.sub(state, OPEN_FILES, 1);
-    return afterCall(call(...args), finish);
+    return call(...args).then(finish);
   }
   if (isHit && applies && (name === 'write' || fault === 'short')) {
     const [file, bytes, position] = args;
     const half = (view) => view.subarray(0, Math.ceil(view.length / 2));
-    const moved = call(file, Array.isArray(bytes) ? [half(bytes[0])] : half(bytes), position);
-    return fault === 'short' ? moved : afterCall(moved, finish);
+    const moved = call(file, [half(bytes[0])], position);
+    return fault === 'short' ? moved : moved.then(finish);
   }
   finish();
-  return afterCall(call(...args), (result) => {
+  return call(...args).then((result) => {
     if (name === 'open') Atomics.add(state, OPEN_FILES, 1);
     return result;
   });

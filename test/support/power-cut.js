@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { scratchFolder } from './scratch.js';
-import { afterCall, interceptedPool } from './seams.js';
+import { interceptedPool } from './seams.js';
 
 /**
  * A pool whose syncs under `root` are recorded, with the main thread's. `cuts()` then yields what a power cut
@@ -32,15 +32,12 @@ export async function recordedPool(t) {
   return { pool, root, cuts, mark: () => note(setting, ['mark']) };
 }
 
-const paths = new Map();
-
 export function intercept(name, call, args, setting) {
   // What is synced is what was there when the sync began.
-  const path = name === 'sync' ? paths.get(args[0]) : args[0];
+  const path = name === 'sync' ? args[0].path : args[0];
   const isWatched = String(path).startsWith(setting.root);
   const synced = name === 'sync' && isWatched && describe(path, 'synced', setting);
-  return afterCall(call(...args), (result) => {
-    if (name === 'open') paths.set(result, path);
+  return call(...args).then((result) => {
     if (synced) note(setting, synced);
     if (isWatched && path !== setting.root && ['rename', 'remove', 'makeFolder'].includes(name)) {
       note(setting, describe(dirname(path), 'live', setting));

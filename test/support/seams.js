@@ -1,44 +1,28 @@
 import { kernel, SerializedElementArray, WorkerPool } from 'serialized-element-arrays';
-import { fileSystem as mainSeam } from '../../dist/src/storage/file-system.js';
-import { fileSystem as workerSeam } from '../../dist/workers/elements/file-system.js';
+import { fileSystem } from '../../dist/src/storage/file-system.js';
 
 /**
- * Patches both file-system seams until the test ends, and returns the one-thread pool whose worker is patched.
+ * Patches the file-system seam on both threads until the test ends, and returns the one-thread pool whose worker is patched.
  * The module exports `intercept(name, call, args, setting)`, which stands in for every call on either thread.
  */
 export async function interceptedPool(t, module, setting) {
   const pool = new WorkerPool({ threads: 1 });
   const args = { module: String(module), setting };
   await (
-    await SerializedElementArray.generate([1], kernel(import.meta.url, 'patchWorker'), { pool, args })
+    await SerializedElementArray.generate([1], kernel(import.meta.url, 'patch'), { pool, args })
   ).close();
-  const original = { ...mainSeam };
-  await patch(
-    mainSeam,
-    args,
-    (call) =>
-      async (...given) =>
-        call(...given),
-  );
+  const original = { ...fileSystem };
+  await patch(undefined, { args });
   t.after(() => {
-    Object.assign(mainSeam, original);
+    Object.assign(fileSystem, original);
     return pool.close();
   });
   return pool;
 }
 
-/** The kernel that patches a worker's seam. */
-export function patchWorker(_, { args }) {
-  return patch(workerSeam, args, (call) => call);
-}
-
-/** Runs a step after a call, which returns a promise on the main thread and a plain value in a worker. */
-export function afterCall(result, step) {
-  return result instanceof Promise ? result.then(step) : step(result);
-}
-
-async function patch(seam, { module, setting }, adapt) {
+/** Patches this thread's seam. It is also the kernel that does so in a worker. */
+export async function patch(_, { args: { module, setting } }) {
   const { intercept } = await import(module);
-  for (const [name, call] of Object.entries(seam))
-    seam[name] = adapt((...args) => intercept(name, call, args, setting));
+  for (const [name, call] of Object.entries(fileSystem))
+    fileSystem[name] = async (...given) => intercept(name, call, given, setting);
 }

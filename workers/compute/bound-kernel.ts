@@ -19,7 +19,7 @@ export interface Scope {
   index: number;
   lease: Lease;
   host?: HostLink;
-  read(store: StoreRef, slot: number): FileResults['read'];
+  read(store: StoreRef, slot: number): Promise<FileResults['read']>;
 }
 
 /** Calls a user's function with these arguments, followed by its context. */
@@ -80,7 +80,7 @@ async function bindInput(
       // A weak reference holds its target until the event loop turns.
       if (lease.isFull) await setImmediate();
       const packed = store
-        ? read(store, slot).packed
+        ? (await read(store, slot)).packed
         : await (host as HostLink).read({ stage, input: name, index });
       lease.addRequested(packed);
       return decodeValue(packed, codec);

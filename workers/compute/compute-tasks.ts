@@ -104,7 +104,7 @@ class Run {
       this.#computed.results.push(result);
       if (result && typeof result === 'object') returnedBytes += packedBytes(result);
       const leaf = fold.stack.at(-1)?.value;
-      for (const size of leaf ? streamSum(this.#program.plan, items, n, leaf.value, leaf.lease) : []) {
+      for (const size of leaf ? await streamSum(this.#program.plan, items, n, leaf.value, leaf.lease) : []) {
         this.#countRead(size);
         this.#computed.results.push(null);
         n++;
@@ -146,8 +146,8 @@ class Run {
 
     const packed = this.#program.encode(value, item.index);
     const file = { store: target, slot: item.target as number, inPlace: item.inPlace && !uncommitted };
-    const size = writeElement(file, packed);
-    if (!uncommitted) commitWorkFile(file);
+    const size = await writeElement(file, packed);
+    if (!uncommitted) await commitWorkFile(file);
     lease.end(packed);
     return size;
   }
@@ -162,8 +162,8 @@ class Run {
 
   #scope(index: number, lease: Lease): Scope {
     this.#control[CONTROL.index] = index;
-    const read: Scope['read'] = (store, slot) => {
-      const result = readElement({ store, slot });
+    const read: Scope['read'] = async (store, slot) => {
+      const result = await readElement({ store, slot });
       this.#countRead(result.size);
       return result;
     };

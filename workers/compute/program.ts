@@ -43,8 +43,11 @@ export class Program {
   async evaluate(item: Item, scope: Scope): Promise<unknown> {
     const { stages, zipped, combine } = this.plan;
     let value: unknown;
-    if (zipped !== undefined) value = Array.from({ length: zipped }, (_, n) => this.#operand(item, n, scope));
-    else if (item.operands.length > 0) value = this.#operand(item, 0, scope);
+    if (zipped !== undefined) {
+      const values: unknown[] = [];
+      for (let n = 0; n < zipped; n++) values.push(await this.#operand(item, n, scope));
+      value = values;
+    } else if (item.operands.length > 0) value = await this.#operand(item, 0, scope);
 
     for (let n = 0; n < stages.length; n++) {
       const stage = stages[n];
@@ -57,7 +60,7 @@ export class Program {
         const { operand } = stage;
         const other =
           'source' in operand
-            ? this.#operand(item, operand.source, scope)
+            ? await this.#operand(item, operand.source, scope)
             : operand.values[mapIndex(operand.map, index)];
         value = applyOperator(stage.operator, value, other, item.index, scope.lease);
         continue;
@@ -87,10 +90,10 @@ export class Program {
     return decodeValue(packed, this.#codec);
   }
 
-  #operand({ operands }: Item, source: number, scope: Scope): unknown {
+  async #operand({ operands }: Item, source: number, scope: Scope): Promise<unknown> {
     const operand = operands[source];
     const store = this.plan.sources[source].store as StoreRef;
-    const packed = typeof operand === 'number' ? scope.read(store, operand).packed : operand;
+    const packed = typeof operand === 'number' ? (await scope.read(store, operand)).packed : operand;
     scope.lease.add(packed);
     return decodeValue(packed, this.#sourceCodecs[source]);
   }

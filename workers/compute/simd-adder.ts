@@ -1,4 +1,4 @@
-import { BLOCK_BYTES } from '../../src/storage/body-layout.js';
+import { RUN_BYTES } from '../../src/storage/body-layout.js';
 import type { Floats } from './arithmetic.js';
 
 /** The part of WebAssembly that is used here. Its types come with the DOM's, and `--jitless` removes it. */
@@ -35,13 +35,13 @@ const ADD_F64X2 = [0xfd, 0xf0, 1];
 /** Makes an adder, unless there is no WebAssembly, no SIMD, or too little address space for its memory. */
 export function makeAdder(blocks: number): Adder | undefined {
   try {
-    const memory = new WebAssembly.Memory({ initial: (blocks * BLOCK_BYTES) / PAGE_BYTES });
+    const memory = new WebAssembly.Memory({ initial: (blocks * RUN_BYTES) / PAGE_BYTES });
     const [singles, doubles] = [ADD_F32X4, ADD_F64X2].map(
       (add) =>
         new WebAssembly.Instance(new WebAssembly.Module(moduleFor(add)), { m: { m: memory } }).exports.f,
     );
     return {
-      bytes: (n, length) => new Uint8Array(memory.buffer, n * BLOCK_BYTES, length),
+      bytes: (n, length) => new Uint8Array(memory.buffer, n * RUN_BYTES, length),
       add({ BYTES_PER_ELEMENT, byteOffset, byteLength }, addend) {
         (BYTES_PER_ELEMENT === 4 ? singles : doubles)(byteOffset, addend.byteOffset, byteOffset + byteLength);
       },

@@ -1,36 +1,103 @@
 import { failure, printable } from '../../src/errors/errors.js';
-import { LIMITS } from '../../src/errors/limits.js';
+import { KiB, LIMITS, MiB } from '../../src/errors/limits.js';
 import type { Description, FileRef } from '../../src/messages/tasks.js';
-import { BLOCK_BYTES, bodyLength, FORMAT_VERSION } from '../../src/storage/body-layout.js';
+import { bodyLength, FORMAT_VERSION } from '../../src/storage/body-layout.js';
+import { checksum } from '../../src/storage/checksum.js';
+import { COMPRESSION_CODECS, type CompressionCodec, KNOWN_CODECS } from '../../src/storage/compression.js';
 import { elementPath } from '../../src/storage/file-names.js';
 import { PART_TYPES, STRUCTURE } from '../../src/values/part-types.js';
-import { checksum } from './checksum.js';
 
-// docs/format.md describes these bytes.
+// docs/format.md describes these bytes. In this folder, a block is a checksummed piece of a file's body.
 const MAGIC = 0x41455389;
 const AT = { magic: 0, version: 4, flags: 6, id: 8, slot: 16, parts: 24, headerLength: 28 };
 const ENCODED = 1;
-const PART_ENTRY_BYTES = 8;
-
 /** The fields that every version of the format starts with, and their checksum. */
-export const PREFIX_BYTES = 36;
+const PREFIX_BYTES = 36;
+const PART_ENTRY_BYTES = 8;
+const IN_ENTRY = { start: 0, codec: 6, width: 7, storedBytes: 8, checksum: 12, storedChecksum: 16 };
+const VERSION_1_BLOCK_BYTES = 512 * KiB;
+const PAGE_BYTES = 4 * KiB;
 
-/** What a header holds. */
-export interface Header extends Description {
-  checksums: number[];
+/** The most that is ever decompressed in one piece, and the longest table that is read. */
+const MAX_BLOCK_BYTES = 4 * MiB;
+const MAX_TABLE_BYTES = 64 * MiB;
+
+/** From this size on, a buffer has pages of its own, and starts 16 bytes into the first. */
+const LARGE_BODY_BYTES = 128 * KiB;
+
+/** The length of one entry in the table of blocks. */
+export const ENTRY_BYTES = 20;
+
+/** One entry in the table of blocks. */
+export interface BlockEntry {
+  /** Where the block lies in the file, and its length there. */
+  start: number;
+  storedBytes: number;
+  /** Undefined for a block that is stored as it is. */
+  codec: CompressionCodec | undefined;
+  /** The width of the numbers whose bytes were shuffled before compressing. */
+  width: number;
+  /** The CRC-32 of the plain body up to the block's end. So one call checks any run of blocks, as it does one. */
+  checksum: number;
+  /** The CRC-32 of a compressed block as it is stored, so that no decoder sees damage. */
+  storedChecksum: number;
 }
 
-/** The length of the header for a body with these parts. A large body starts on a page boundary. */
-export function headerLength(lengths: readonly number[]): number {
-  const blocks = Math.ceil(bodyLength(lengths) / BLOCK_BYTES);
-  const alignment = blocks > 1 ? 4096 : 16;
-  const used = PREFIX_BYTES + lengths.length * PART_ENTRY_BYTES + blocks * 4 + 4;
-  return Math.ceil(used / alignment) * alignment;
+/** What a header says, once it has been checked. */
+export interface Header {
+  description: Description;
+  bodyBytes: number;
+  blockBytes: number;
+  /** In version 1, each block's checksum stands alone. */
+  isChained: boolean;
+  block(n: number): BlockEntry;
 }
 
-/** The bytes of a header. */
-export function formatHeader({ store, slot }: FileRef, value: Description, checksums: number[]): Buffer {
-  const bytes = Buffer.allocUnsafe(headerLength(value.lengths)).fill(0);
+/**
+ * The length of the header for so many parts and blocks. A large plain body starts in the middle of a page: on some
+ * processors, a copy is three times slower if its target lies just past its source, modulo the size of a page.
+ */
+export function headerLength(parts: number, blocks: number, plainBytes: number): number {
+  const used = tableStart(parts) + blocks * ENTRY_BYTES + 4;
+  if (plainBytes < LARGE_BODY_BYTES) return Math.ceil(used / 16) * 16;
+  return Math.ceil((used - PAGE_BYTES / 2) / PAGE_BYTES) * PAGE_BYTES + PAGE_BYTES / 2;
+}
+
+/** Where the table of blocks starts, after the parts and the block size. */
+export function tableStart(parts: number): number {
+  return PREFIX_BYTES + parts * PART_ENTRY_BYTES + 4;
+}
+
+/** Puts an entry into a table of blocks. */
+export function writeEntry(bytes: Buffer, at: number, block: BlockEntry): void {
+  bytes.writeUIntLE(block.start, at + IN_ENTRY.start, 6);
+  bytes[at + IN_ENTRY.codec] = block.codec ? COMPRESSION_CODECS.indexOf(block.codec) + 1 : 0;
+  bytes[at + IN_ENTRY.width] = block.width;
+  bytes.writeUInt32LE(block.storedBytes, at + IN_ENTRY.storedBytes);
+  bytes.writeUInt32LE(block.checksum, at + IN_ENTRY.checksum);
+  bytes.writeUInt32LE(block.storedChecksum, at + IN_ENTRY.storedChecksum);
+}
+
+/** Takes an entry from a table of blocks. */
+export function readEntry(bytes: Buffer, at: number): BlockEntry {
+  const codec = bytes[at + IN_ENTRY.codec];
+  return {
+    start: bytes.readUIntLE(at + IN_ENTRY.start, 6),
+    storedBytes: bytes.readUInt32LE(at + IN_ENTRY.storedBytes),
+    codec: codec === 0 ? undefined : COMPRESSION_CODECS[codec - 1],
+    width: bytes[at + IN_ENTRY.width],
+    checksum: bytes.readUInt32LE(at + IN_ENTRY.checksum),
+    storedChecksum: bytes.readUInt32LE(at + IN_ENTRY.storedChecksum),
+  };
+}
+
+/** Completes a header that has its table of blocks, and zeros elsewhere. */
+export function completeHeader(
+  bytes: Buffer,
+  { store, slot }: FileRef,
+  value: Description,
+  blockBytes: number,
+): void {
   bytes.writeUInt32LE(MAGIC, AT.magic);
   bytes.writeUInt16LE(FORMAT_VERSION, AT.version);
   bytes.writeUInt16LE(value.encoded ? ENCODED : 0, AT.flags);
@@ -44,9 +111,8 @@ export function formatHeader({ store, slot }: FileRef, value: Description, check
     position = bytes.writeUIntLE(length, position, 6);
     position = bytes.writeUInt16LE(value.types[n], position);
   });
-  for (const sum of checksums) position = bytes.writeUInt32LE(sum, position);
+  bytes.writeUInt32LE(blockBytes, position);
   seal(bytes, PREFIX_BYTES, bytes.length);
-  return bytes;
 }
 
 /** Checks a file's first bytes, and returns the length of its header. */
@@ -55,11 +121,9 @@ export function parsePrefix(ref: FileRef, bytes: Buffer, fileSize: number): numb
   if (bytes.readUInt32LE(AT.magic) !== MAGIC) throw damaged(ref, 'it is not an element file');
   if (!isSealed(bytes, 0, PREFIX_BYTES)) throw damaged(ref, 'its header fails its checksum');
   const version = bytes.readUInt16LE(AT.version);
-  if (version === 0) throw damaged(ref, 'its header is malformed');
+  if (version === 0) throw malformed(ref);
   if (version > FORMAT_VERSION || bytes.readUInt16LE(AT.flags) > ENCODED) {
-    const path = elementPath(ref.store.folder, ref.slot);
-    const message = `Element ${ref.slot} is in a newer format (version ${version}): ${printable(path)}. Upgrade serialized-element-arrays.`;
-    throw failure('ERR_FORMAT_VERSION', message, { index: ref.slot, path });
+    throw newer(ref, `is in a newer format (version ${version})`);
   }
   if (bytes.toString('hex', AT.id, AT.id + 8) !== ref.store.id)
     throw damaged(ref, 'it belongs to another store');
@@ -67,42 +131,45 @@ export function parsePrefix(ref: FileRef, bytes: Buffer, fileSize: number): numb
   if (slot !== ref.slot) throw damaged(ref, `it is a copy of ${slot}.bin`);
   const parts = bytes.readUInt32LE(AT.parts);
   const length = bytes.readUInt32LE(AT.headerLength);
-  const least = PREFIX_BYTES + parts * PART_ENTRY_BYTES + 4;
-  const most = least + 4 * Math.ceil(fileSize / BLOCK_BYTES) + 4096;
   if (length > fileSize) throw damaged(ref, 'it is truncated');
-  if (parts < 1 || parts > LIMITS.buffers.most + 1 || length < least || length > most) {
-    throw damaged(ref, 'its header is malformed');
-  }
+  const rest = length - tableStart(parts);
+  if (parts < 1 || parts > LIMITS.buffers.most + 1 || rest < 0 || rest > MAX_TABLE_BYTES)
+    throw malformed(ref);
   return length;
 }
 
-/** Reads a whole header, whose prefix has passed {@link parsePrefix}. Every length is held to the file's size. */
+/** Reads a whole header, whose prefix has passed {@link parsePrefix}. The result goes on using `bytes`. */
 export function parseHeader(ref: FileRef, bytes: Buffer, fileSize: number): Header {
   if (!isSealed(bytes, PREFIX_BYTES, bytes.length)) throw damaged(ref, 'its header fails its checksum');
-  const encoded = bytes.readUInt16LE(AT.flags) === ENCODED;
-  const header: Header = { types: [], lengths: [], checksums: [], encoded };
-  const parts = bytes.readUInt32LE(AT.parts);
-  let position = PREFIX_BYTES;
-  for (let n = 0; n < parts; n++, position += PART_ENTRY_BYTES) {
-    const length = bytes.readUIntLE(position, 6);
-    const type = bytes.readUInt16LE(position + 6);
-    const isInPlace = parts === 1 || (type === STRUCTURE) === (n === parts - 1);
-    if (!isInPlace || length % PART_TYPES[type]?.itemBytes !== 0 || length > LIMITS.bufferBytes.most) {
-      throw damaged(ref, 'its header is malformed');
-    }
-    header.types.push(type);
-    header.lengths.push(length);
+  const description = parseParts(ref, bytes);
+  const bodyBytes = bodyLength(description.lengths);
+  const isChained = bytes.readUInt16LE(AT.version) > 1;
+  const table = tableStart(description.lengths.length) - (isChained ? 0 : 4);
+  const blockBytes = isChained ? bytes.readUInt32LE(table - 4) : VERSION_1_BLOCK_BYTES;
+  const blocks = Math.ceil(bodyBytes / blockBytes);
+  const slack = bytes.length - (table + blocks * (isChained ? ENTRY_BYTES : 4) + 4);
+  if (blockBytes < PAGE_BYTES || blockBytes > MAX_BLOCK_BYTES || slack < 0 || slack >= PAGE_BYTES)
+    throw malformed(ref);
+
+  const end = isChained ? checkTable(ref, bytes, table, blockBytes, bodyBytes) : bytes.length + bodyBytes;
+  if (end !== fileSize) {
+    throw damaged(
+      ref,
+      `it is ${fileSize < end ? 'truncated' : 'too long'}, with ${fileSize} bytes in place of ${end}`,
+    );
   }
-  const body = bodyLength(header.lengths);
-  if (bytes.length !== headerLength(header.lengths)) throw damaged(ref, 'its header is malformed');
-  if (bytes.length + body !== fileSize) {
-    const fault = fileSize < bytes.length + body ? 'truncated' : 'too long';
-    throw damaged(ref, `it is ${fault}, with ${fileSize} bytes in place of ${bytes.length + body}`);
-  }
-  for (let start = 0; start < body; start += BLOCK_BYTES, position += 4) {
-    header.checksums.push(bytes.readUInt32LE(position));
-  }
-  return header;
+  const block = (n: number): BlockEntry =>
+    isChained
+      ? readEntry(bytes, table + n * ENTRY_BYTES)
+      : {
+          start: bytes.length + n * blockBytes,
+          storedBytes: Math.min(blockBytes, bodyBytes - n * blockBytes),
+          codec: undefined,
+          width: 1,
+          checksum: bytes.readUInt32LE(table + n * 4),
+          storedChecksum: 0,
+        };
+  return { description, bodyBytes, blockBytes, isChained, block };
 }
 
 /** The error for an element file that can't be trusted. */
@@ -112,11 +179,65 @@ export function damaged({ store, slot }: FileRef, reason: string, fields?: objec
   return failure('ERR_CORRUPT', message, { index: slot, path, ...fields });
 }
 
+function parseParts(ref: FileRef, bytes: Buffer): Description {
+  const value: Description = { types: [], lengths: [], encoded: bytes.readUInt16LE(AT.flags) === ENCODED };
+  const parts = bytes.readUInt32LE(AT.parts);
+  for (let n = 0, position = PREFIX_BYTES; n < parts; n++, position += PART_ENTRY_BYTES) {
+    const length = bytes.readUIntLE(position, 6);
+    const type = bytes.readUInt16LE(position + 6);
+    const isInPlace = parts === 1 || (type === STRUCTURE) === (n === parts - 1);
+    const { most } = type === STRUCTURE ? LIMITS.structureBytes : LIMITS.bufferBytes;
+    if (!isInPlace || length % PART_TYPES[type]?.itemBytes !== 0 || length > most) throw malformed(ref);
+    value.types.push(type);
+    value.lengths.push(length);
+  }
+  return value;
+}
+
+/** Checks that each block follows the last and that a compressed one has shrunk. Gives where the last one ends. */
+function checkTable(
+  ref: FileRef,
+  bytes: Buffer,
+  table: number,
+  blockBytes: number,
+  bodyBytes: number,
+): number {
+  let end = bytes.length;
+  for (let at = table, left = bodyBytes; left > 0; at += ENTRY_BYTES, left -= blockBytes) {
+    const codec = bytes[at + IN_ENTRY.codec];
+    if (codec > COMPRESSION_CODECS.length) {
+      throw newer(ref, `is compressed with codec number ${codec}, and the known ones are ${KNOWN_CODECS}`);
+    }
+    const stored = bytes.readUInt32LE(at + IN_ENTRY.storedBytes);
+    const plain = Math.min(left, blockBytes);
+    const fits = codec === 0 ? stored === plain : stored > 0 && stored < plain;
+    if (!fits || bytes[at + IN_ENTRY.width] === 0 || bytes.readUIntLE(at + IN_ENTRY.start, 6) !== end)
+      throw malformed(ref);
+    end += stored;
+  }
+  return end;
+}
+
+function malformed(ref: FileRef): Error {
+  return damaged(ref, 'its header is malformed');
+}
+
+function newer({ store, slot }: FileRef, fault: string): Error {
+  const path = elementPath(store.folder, slot);
+  const message = `Element ${slot} ${fault}: ${printable(path)}. Upgrade serialized-element-arrays.`;
+  return failure('ERR_FORMAT_VERSION', message, { index: slot, path });
+}
+
 /** Ends a range with the checksum of the rest of it. */
 function seal(bytes: Buffer, start: number, end: number): void {
-  bytes.writeUInt32LE(checksum([bytes.subarray(start, end - 4)]), end - 4);
+  bytes.writeUInt32LE(checksumOf(bytes, start, end - 4), end - 4);
 }
 
 function isSealed(bytes: Buffer, start: number, end: number): boolean {
-  return bytes.readUInt32LE(end - 4) === checksum([bytes.subarray(start, end - 4)]);
+  return bytes.readUInt32LE(end - 4) === checksumOf(bytes, start, end - 4);
+}
+
+/** A plain view is several times cheaper to make than a Buffer's `subarray`. */
+function checksumOf({ buffer, byteOffset }: Buffer, start: number, end: number): number {
+  return checksum([new Uint8Array(buffer, byteOffset + start, end - start)]);
 }

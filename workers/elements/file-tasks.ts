@@ -4,42 +4,46 @@ import type { FileJob, FileResults, Outcome, Tasks } from '../../src/messages/ta
 import { addBuffers, fillsBuffer } from '../../src/values/packed.js';
 import { readElement } from './read-element.js';
 import { commitWorkFile, recoverElement, removeElement, workFileSize } from './work-file.js';
-import { writeBlocks, writeElement } from './write-element.js';
+import { ElementWriter, writeElement } from './write-element.js';
 
 /** Runs a batch of file jobs. One that fails does not stop the rest. */
-export function runFileJobs(jobs: FileJob[], outbox: Set<ArrayBuffer>): Outcome<unknown>[] {
-  return jobs.map((job) => {
+export async function runFileJobs(jobs: FileJob[], outbox: Set<ArrayBuffer>): Promise<Outcome<unknown>[]> {
+  const outcomes: Outcome<unknown>[] = [];
+  for (const job of jobs) {
     try {
-      return { value: runFileJob(job, outbox) };
+      outcomes.push({ value: await runFileJob(job, outbox) });
     } catch (error) {
-      return { error: sendError(error) };
+      outcomes.push({ error: sendError(error) });
     }
-  });
+  }
+  return outcomes;
 }
 
 /** Writes one staged slice of a value, and hands the staging buffer back. */
-export function writeSlice(
+export async function writeSlice(
   slice: Tasks['slice']['input'],
   outbox: Set<ArrayBuffer>,
-): Tasks['slice']['output'] {
-  const { description, bytes, checksums, last } = slice;
-  const size = writeBlocks(slice, description, [bytes], checksums, last);
-  if (last) commitWorkFile(slice);
-  const staging = bytes.buffer as ArrayBuffer;
+): Promise<Tasks['slice']['output']> {
+  const writer = new ElementWriter(slice, slice.description, slice.written);
+  await writer.write([slice.bytes]);
+  const staging = slice.bytes.buffer as ArrayBuffer;
   outbox.add(staging);
-  return { staging, checksums, size };
+  if (!slice.last) return { staging, written: await writer.suspend(), size: 0 };
+  const size = await writer.finish();
+  await commitWorkFile(slice);
+  return { staging, size };
 }
 
-function runFileJob(job: FileJob, outbox: Set<ArrayBuffer>): FileResults[FileJob['action']] {
+async function runFileJob(job: FileJob, outbox: Set<ArrayBuffer>): Promise<FileResults[FileJob['action']]> {
   switch (job.action) {
     case 'read': {
-      const result = readElement(job, job.expectedSize);
+      const result = await readElement(job, job.expectedSize);
       addBuffers(result.packed, outbox);
       return result;
     }
     case 'write': {
-      const size = writeElement(job, job.packed);
-      commitWorkFile(job);
+      const size = await writeElement(job, job.packed);
+      await commitWorkFile(job);
       // Parts that share a buffer are small, and are left to the collector.
       for (const part of job.packed.parts) {
         if (part.length >= SMALLEST_SPARE_BYTES && fillsBuffer(part))
@@ -48,12 +52,12 @@ function runFileJob(job: FileJob, outbox: Set<ArrayBuffer>): FileResults[FileJob
       return size;
     }
     case 'commit': {
-      const size = workFileSize(job);
-      commitWorkFile(job);
+      const size = await workFileSize(job);
+      await commitWorkFile(job);
       return size;
     }
     case 'remove':
-      removeElement(job);
+      await removeElement(job);
       return undefined;
     case 'recover':
       return recoverElement(job);

@@ -1,101 +1,248 @@
-import { codeOf } from '../../src/errors/errors.js';
-import { KiB } from '../../src/errors/limits.js';
-import type { FileRef, FileResults } from '../../src/messages/tasks.js';
-import { BLOCK_BYTES, bodyRuns } from '../../src/storage/body-layout.js';
-import { elementPath } from '../../src/storage/file-names.js';
+import { codeOf, failure, printable } from '../../src/errors/errors.js';
+import { KiB, MiB } from '../../src/errors/limits.js';
+import { usableMemory } from '../../src/memory/quotas.js';
+import { Recycler } from '../../src/memory/spare-memory.js';
+import type { Description, FileRef, FileResults } from '../../src/messages/tasks.js';
+import { bodyViews, partStarts, RUN_BYTES, ViewCursor } from '../../src/storage/body-layout.js';
+import { checksum } from '../../src/storage/checksum.js';
+import { type Compressor, loadCompressor, unshuffle } from '../../src/storage/compression.js';
+import { elementName, elementPath } from '../../src/storage/file-names.js';
+import { fileSystem } from '../../src/storage/file-system.js';
+import { LocalStorage } from '../../src/storage/local-storage.js';
+import { closing, LINK_ADVICE } from '../../src/storage/small-files.js';
+import type { StoredFile } from '../../src/storage/storage.js';
 import { allocateParts } from '../../src/values/allocate-parts.js';
-import { checksum } from './checksum.js';
-import { damaged, type Header, parseHeader, parsePrefix } from './element-header.js';
-import { readFully, withFile } from './file-io.js';
-import { fileSystem } from './file-system.js';
+import type { Packed } from '../../src/values/packed.js';
+import { type BlockEntry, damaged, type Header, parseHeader, parsePrefix } from './element-header.js';
 
-/** A file that fits here is read in one call. Of a larger one, this takes the start. */
-const scratch = Buffer.from(new ArrayBuffer(32 * KiB));
-const START_BYTES = 4 * KiB;
+/** A file that is expected to fit here is read in the call that opens it. Of any other, that call takes the start. */
+const HEAD_BYTES = 32 * KiB;
+const START_BYTES = 6 * KiB;
 
-/** An open element file whose header has been verified. */
-export interface ElementReader {
-  header: Header;
-  size: number;
-  /** Fills the views, which are as long as that block of the body, and verifies them. */
-  readBlock(block: number, views: Uint8Array[]): void;
-}
+/** Working memory for readers and writers. It never leaves this thread. */
+export const workingMemory = new Recycler();
 
 /**
  * Reads and verifies an element file. Each part lands in memory of its own, recycled where possible.
  * @param expectedSize The file's size according to the index, if that is at hand.
  */
-export function readElement(ref: FileRef, expectedSize = 0): FileResults['read'] {
-  return withElement(ref, expectedSize, ({ header: { types, lengths, encoded }, size, readBlock }) => {
-    const parts = allocateParts(lengths);
-    let block = 0;
-    for (const views of bodyRuns(parts, BLOCK_BYTES, (length) => new Uint8Array(length))) {
-      readBlock(block++, views);
+export async function readElement(ref: FileRef, expectedSize = 0): Promise<FileResults['read']> {
+  const reader = await ElementReader.open(ref, expectedSize);
+  const packed = await closing(reader.readAll(), () => reader.close());
+  return { packed, size: reader.size, bytes: reader.bodyBytes };
+}
+
+/** An open element file, of any version, whose header has been verified. It serves one read at a time. */
+export class ElementReader {
+  /** How much of the file has been read so far. */
+  bytesRead: number;
+  readonly #ref: FileRef;
+  readonly #file: StoredFile;
+  readonly #head: Buffer<ArrayBuffer>;
+  #header!: Header;
+  #partStarts: number[] | undefined;
+  /** The last block of which only some was asked for, since the next read is likely to want the rest. */
+  #kept: { n: number; bytes: Uint8Array<ArrayBuffer> } | undefined;
+  #isClosed = false;
+
+  private constructor(ref: FileRef, file: StoredFile, head: Buffer<ArrayBuffer>) {
+    this.#ref = ref;
+    this.#file = file;
+    this.#head = head;
+    this.bytesRead = head.length;
+  }
+
+  /** Opens a slot's file. The caller closes it. */
+  static async open(ref: FileRef, expectedSize = 0): Promise<ElementReader> {
+    const memory = workingMemory.take(HEAD_BYTES);
+    const length = expectedSize > 0 && expectedSize < HEAD_BYTES ? expectedSize + 1 : START_BYTES;
+    const storage = new LocalStorage(ref.store.folder, ref.store.followLinks === true);
+    const file = await storage.open(elementName(ref.slot), new Uint8Array(memory, 0, length), expectedSize);
+    if (!file) throw await whyNoFile(ref);
+    const head = Buffer.from(memory, 0, Math.min(length, file.size));
+    const reader = new ElementReader(ref, file, head);
+    try {
+      const headerBytes = parsePrefix(ref, head, file.size);
+      const isInHead = headerBytes <= head.length;
+      const bytes = isInHead ? Buffer.from(memory, 0, headerBytes) : Buffer.allocUnsafe(headerBytes);
+      if (!isInHead) await reader.#readStored([bytes], 0, headerBytes);
+      reader.#header = parseHeader(ref, bytes, file.size);
+      return reader;
+    } catch (error) {
+      await reader.close().catch(() => {});
+      throw error;
     }
-    return { packed: { types, parts, encoded }, size };
-  });
+  }
+
+  /** The types and lengths of the value's parts. */
+  get description(): Description {
+    return this.#header.description;
+  }
+
+  /** The size of the file. */
+  get size(): number {
+    return this.#file.size;
+  }
+
+  /** The size of the value in memory. */
+  get bodyBytes(): number {
+    return this.#header.bodyBytes;
+  }
+
+  /** The least that a read costs, in plain bytes. */
+  get blockBytes(): number {
+    return this.#header.blockBytes;
+  }
+
+  /** Fills `target` with a part's bytes from `start` on. Only the blocks that hold them are read and checked. */
+  async read(part: number, start: number, target: Uint8Array): Promise<void> {
+    const { lengths } = this.description;
+    if (!(start >= 0 && start + target.length <= lengths[part])) {
+      throw damaged(this.#ref, `it has no bytes ${start} to ${start + target.length} in part ${part}`);
+    }
+    this.#partStarts ??= partStarts(lengths);
+    await this.#readBody(new ViewCursor([target]), this.#partStarts[part] + start);
+  }
+
+  /** Reads the whole value. */
+  async readAll(): Promise<Packed> {
+    const { types, encoded } = this.description;
+    const parts = this.#allocate();
+    await this.#readBody(
+      bodyViews(parts, 0, (length) => new Uint8Array(length)),
+      0,
+    );
+    return { types, parts, encoded };
+  }
+
+  /** Closes the file. A second call does nothing. */
+  close(): Promise<void> {
+    if (this.#isClosed) return Promise.resolve();
+    this.#isClosed = true;
+    workingMemory.give(this.#head.buffer);
+    if (this.#kept) workingMemory.give(this.#kept.bytes.buffer);
+    return this.#file.close();
+  }
+
+  /** The size of a compressed file puts no useful bound on that of its value. */
+  #allocate(): Uint8Array[] {
+    const { bodyBytes } = this;
+    try {
+      if (bodyBytes < 16 * MiB || bodyBytes < usableMemory()) {
+        return allocateParts(this.description.lengths);
+      }
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
+    }
+    const { store, slot } = this.#ref;
+    const path = elementPath(store.folder, slot);
+    const message = `Element ${slot} would take ${bodyBytes} bytes of memory, which is more than there is: ${printable(path)}.`;
+    throw failure('ERR_LIMIT', message, { index: slot, path });
+  }
+
+  async #readBody(targets: ViewCursor, start: number): Promise<void> {
+    const { blockBytes, bodyBytes, isChained, block } = this.#header;
+    const end = start + targets.remaining;
+    const endOf = (n: number): number => Math.min((n + 1) * blockBytes, bodyBytes);
+    while (targets.remaining > 0) {
+      const position = end - targets.remaining;
+      const first = Math.floor(position / blockBytes);
+      const skipped = position - first * blockBytes;
+      if (skipped > 0 || endOf(first) > end) {
+        const bytes = await this.#keep(first, endOf(first) - first * blockBytes);
+        scatter(bytes, skipped, targets.take(endOf(first) - position));
+        continue;
+      }
+      // Plain blocks are read and checked many at a time, straight in the caller's memory.
+      let last = first;
+      if (isChained && endOf(first) < end && !block(first).codec) {
+        const limit = Math.min(end, position + RUN_BYTES);
+        while (endOf(last) < limit && endOf(last + 1) <= limit && !block(last + 1).codec) last++;
+      }
+      const length = endOf(last) - position;
+      await this.#readBlocks(first, last, targets.take(length), length);
+    }
+  }
+
+  async #keep(n: number, length: number): Promise<Uint8Array> {
+    this.#kept ??= { n: -1, bytes: new Uint8Array(workingMemory.take(this.blockBytes)) };
+    const kept = this.#kept;
+    if (kept.n !== n) {
+      kept.n = -1;
+      await this.#readBlocks(n, n, [kept.bytes.subarray(0, length)], length);
+      kept.n = n;
+    }
+    return kept.bytes;
+  }
+
+  /** Fills the views with one compressed block, or with a run of plain ones, and verifies them. */
+  async #readBlocks(first: number, last: number, views: Uint8Array[], length: number): Promise<void> {
+    const { block, isChained } = this.#header;
+    const entry = block(first);
+    if (entry.codec) await this.#decompress(first, entry, await loadCompressor(entry.codec), views, length);
+    else await this.#readStored(views, entry.start, length);
+    const seed = isChained && first > 0 ? block(first - 1).checksum : 0;
+    if (checksum(views, seed) === (last === first ? entry : block(last)).checksum) return;
+    const which = last === first ? `block ${first}` : `one of blocks ${first} to ${last}`;
+    throw damaged(this.#ref, `${which} fails its checksum`);
+  }
+
+  async #decompress(
+    n: number,
+    { start, storedBytes, storedChecksum, width }: BlockEntry,
+    compressor: Compressor,
+    views: Uint8Array[],
+    length: number,
+  ): Promise<void> {
+    const memory = workingMemory.take(2 * this.blockBytes);
+    try {
+      const stored = new Uint8Array(memory, 0, storedBytes);
+      await this.#readStored([stored], start, storedBytes);
+      if (checksum([stored]) !== storedChecksum) throw damaged(this.#ref, `block ${n} fails its checksum`);
+      const shuffled = new Uint8Array(memory, this.blockBytes, length);
+      try {
+        compressor.decompress(stored, shuffled);
+      } catch (error) {
+        if (codeOf(error) !== 'ERR_CORRUPT') throw error;
+        throw damaged(this.#ref, `block ${n} does not decompress to ${length} bytes`);
+      }
+      const plain = views.length === 1 ? views[0] : new Uint8Array(memory, 0, length);
+      unshuffle(shuffled, plain, width);
+      if (views.length > 1) scatter(plain, 0, views);
+    } finally {
+      workingMemory.give(memory);
+    }
+  }
+
+  /** Fills the views with the file's own bytes. It gives a promise only if it has to read. */
+  #readStored(views: Uint8Array[], position: number, length: number): Promise<void> | undefined {
+    if (position + length <= this.#head.length) {
+      scatter(this.#head, position, views);
+      return undefined;
+    }
+    this.bytesRead += position + length - Math.max(position, this.#head.length);
+    return this.#file.read(views, position).catch((error: unknown) => {
+      throw codeOf(error) === 'ERR_CORRUPT' ? damaged(this.#ref, 'it is truncated') : error;
+    });
+  }
 }
 
-/** Runs `work` on an element file. The body of a small one has to be read before another file is opened. */
-export function withElement<T>(ref: FileRef, expectedSize: number, work: (reader: ElementReader) => T): T {
-  return withFile(openElement(ref), (file) => {
-    const isRead = readIfSmall(file, expectedSize);
-    const size = isRead ? expectedSize : sizeOf(ref, file);
-    const fill = (views: Uint8Array[], position: number): void => {
-      if (!readFully(file, views, position)) throw damaged(ref, 'it is truncated');
-    };
-
-    const start = scratch.subarray(0, size <= scratch.length ? size : START_BYTES);
-    if (!isRead) fill([start], 0);
-    const bodyStart = parsePrefix(ref, start, size);
-    const bytes = bodyStart <= start.length ? start.subarray(0, bodyStart) : Buffer.allocUnsafe(bodyStart);
-    if (bodyStart > start.length) fill([bytes], 0);
-    const header = parseHeader(ref, bytes, size);
-
-    const readBlock = (block: number, views: Uint8Array[]): void => {
-      if (start.length === size) copyFromScratch(views, bodyStart);
-      else fill(views, bodyStart + block * BLOCK_BYTES);
-      if (checksum(views) !== header.checksums[block])
-        throw damaged(ref, `block ${block} fails its checksum`);
-    };
-    return work({ header, size, readBlock });
-  });
-}
-
-function copyFromScratch(views: Uint8Array[], start: number): void {
-  let position = start;
+/** Fills the views with the source's bytes from `start` on. */
+function scatter({ buffer, byteOffset }: Uint8Array, start: number, views: Uint8Array[]): void {
+  let position = byteOffset + start;
   for (const view of views) {
-    view.set(new Uint8Array(scratch.buffer, position, view.length));
+    view.set(new Uint8Array(buffer, position, view.length));
     position += view.length;
   }
 }
 
-/** Asking for one byte too many confirms the size, and costs a third as much as `fstat`. */
-function readIfSmall(file: number, size: number): boolean {
-  if (size <= 0 || size >= scratch.length) return false;
-  try {
-    return fileSystem.read(file, [new Uint8Array(scratch.buffer, 0, size + 1)], 0) === size;
-  } catch (error) {
-    // These mean that it is no regular file, which the usual way reports.
-    if (['EISDIR', 'ESPIPE'].includes(String(codeOf(error)))) return false;
-    throw error;
-  }
-}
-
-function sizeOf(ref: FileRef, file: number): number {
-  const stats = fileSystem.stat(file);
-  if (!stats.isFile()) throw damaged(ref, 'it is not a regular file');
-  return stats.size;
-}
-
-function openElement(ref: FileRef): number {
-  try {
-    return fileSystem.open(elementPath(ref.store.folder, ref.slot), 'read');
-  } catch (error) {
-    const code = codeOf(error);
-    if (code === 'ENOENT' || code === 'ENOTDIR') throw damaged(ref, 'it is missing', { missing: true });
-    if (code === 'ELOOP' || code === 'ENXIO' || code === 'EISDIR')
-      throw damaged(ref, 'it is not a regular file');
-    throw error;
-  }
+async function whyNoFile(ref: FileRef): Promise<Error> {
+  const path = elementPath(ref.store.folder, ref.slot);
+  const found = await fileSystem.find(path).catch(() => undefined);
+  // A file that is there now was made by the writer since.
+  if (!found || found.isFile()) return damaged(ref, 'it is missing', { missing: true });
+  if (!found.isSymbolicLink()) return damaged(ref, 'it is not a regular file');
+  if (ref.store.followLinks) return damaged(ref, 'it is a link to a file that is not there');
+  const message = `Element ${ref.slot} is a link: ${printable(path)}. ${LINK_ADVICE}`;
+  return failure('ERR_CORRUPT', message, { index: ref.slot, path });
 }

@@ -1,43 +1,42 @@
 import { join } from 'node:path';
-import { codeOf } from '../../src/errors/errors.js';
 import type { Tasks } from '../../src/messages/tasks.js';
 import { ELEMENT_NAME, SUBFOLDER_NAME, slotFolder, WORK_NAME } from '../../src/storage/file-names.js';
-import { fileSystem } from './file-system.js';
-import { linkedFolder } from './work-file.js';
+import { fileSystem, ignoring } from '../../src/storage/file-system.js';
+import { linkedFile } from '../../src/storage/small-files.js';
 
 /** No slot below 2⁵³ lies deeper. */
 const MAX_DEPTH = 5;
 
-/** Lists a store's element files by name and size alone. Whatever has another name is left alone. */
-export function scanStore({ folder: root, tidy }: Tasks['scan']['input']): Tasks['scan']['output'] {
+/**
+ * Lists a store's element files by name and size alone. Whatever has another name is left alone. Links are
+ * followed for a reader, and never for the writer, who asks for `tidy`.
+ */
+export async function scanStore({
+  folder: root,
+  tidy,
+}: Tasks['scan']['input']): Promise<Tasks['scan']['output']> {
   const slots: number[] = [];
   const sizes: number[] = [];
-  const visit = (folder: string, depth: number): void => {
-    for (const entry of fileSystem.list(folder)) {
+  const follow = (path: string) => fileSystem.find(path, true).catch(ignoring('ELOOP', 'ENOTDIR'));
+  const visit = async (folder: string, depth: number): Promise<void> => {
+    for (const entry of await fileSystem.list(folder)) {
       const path = join(folder, entry.name);
       const slot = Number(ELEMENT_NAME.exec(entry.name)?.[1]);
       if (Number.isSafeInteger(slot) && slotFolder(root, slot) === folder) {
         // A writer in another process may have removed it since the listing.
-        const stats = fileSystem.probe(path);
+        const stats = await fileSystem.find(path);
         if (!stats) continue;
         slots.push(slot);
-        sizes.push(stats.size);
+        sizes.push(stats.isSymbolicLink() && !tidy ? ((await follow(path))?.size ?? 0) : stats.size);
       } else if (SUBFOLDER_NAME.test(entry.name) && depth < MAX_DEPTH) {
-        if (entry.isSymbolicLink()) throw linkedFolder(path);
-        if (entry.isDirectory()) visit(path, depth + 1);
+        if (entry.isSymbolicLink() && tidy) throw linkedFile(path);
+        const target = entry.isSymbolicLink() ? await follow(path) : entry;
+        if (target?.isDirectory()) await visit(path, depth + 1);
       } else if (tidy && WORK_NAME.test(entry.name) && !entry.isDirectory()) {
-        removeLeftover(path);
+        await fileSystem.remove(path).catch(ignoring('ENOENT'));
       }
     }
   };
-  visit(root, 0);
+  await visit(root, 0);
   return { slots: Float64Array.from(slots), sizes: Float64Array.from(sizes) };
-}
-
-function removeLeftover(path: string): void {
-  try {
-    fileSystem.remove(path);
-  } catch (error) {
-    if (codeOf(error) !== 'ENOENT') throw error;
-  }
 }

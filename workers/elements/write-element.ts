@@ -1,59 +1,236 @@
+import { KiB, MiB } from '../../src/errors/limits.js';
 import type { Description, FileRef } from '../../src/messages/tasks.js';
-import { BLOCK_BYTES, bodyLength, bodyRuns } from '../../src/storage/body-layout.js';
+import { bodyLength, bodyViews, partStarts, RUN_BYTES, ViewCursor } from '../../src/storage/body-layout.js';
+import { checksum } from '../../src/storage/checksum.js';
+import { type Compression, type Compressor, loadCompressor, shuffle } from '../../src/storage/compression.js';
+import { fileSystem, type OpenFile } from '../../src/storage/file-system.js';
+import { writeFully } from '../../src/storage/small-files.js';
 import type { Packed } from '../../src/values/packed.js';
-import { checksum } from './checksum.js';
-import { formatHeader, headerLength } from './element-header.js';
-import { withFile, writeFully } from './file-io.js';
-import { fileSystem } from './file-system.js';
+import { PART_TYPES } from '../../src/values/part-types.js';
+import {
+  type BlockEntry,
+  completeHeader,
+  ENTRY_BYTES,
+  headerLength,
+  readEntry,
+  tableStart,
+  writeEntry,
+} from './element-header.js';
+import { workingMemory } from './read-element.js';
 import { abandonWorkFile, openWorkFile } from './work-file.js';
 
+/** Below this, the cost of each checksum call shows in the speed of a write. */
+const LEAST_BLOCK_BYTES = 32 * KiB;
+
+/** Blocks grow to keep their table about as short as one block, since reading any of them costs both. */
+const FEW_BLOCKS = 2048;
+
 /** Longer writes let Linux cache a file in larger pieces, which are then quicker to write and to read. */
-const BLOCKS_PER_WRITE = 4;
+const WRITE_BYTES = 2 * MiB;
 
 /** Writes a whole value to the slot's work file, and returns the file's size. */
-export function writeElement(ref: FileRef, { types, parts, encoded }: Packed): number {
-  return writeBlocks(ref, { types, encoded, lengths: parts.map((part) => part.length) }, parts, [], true);
+export function writeElement(ref: FileRef, { types, parts, encoded }: Packed): Promise<number> {
+  return new ElementWriter(ref, { types, encoded, lengths: parts.map((part) => part.length) }).finish(parts);
 }
 
 /**
- * Writes the next blocks of a body to the slot's work file. If that fails, the work file is removed.
- *
- * @param parts What follows the blocks written so far.
- * @param checksums Those of the blocks written so far. The new ones are added to it.
- * @param last Whether to complete the file with its header.
- * @returns The size of the complete file.
+ * Writes a slot's work file, piece by piece and one call at a time. It ends with `finish`, `suspend` or `abandon`.
+ * If a call fails, the work file has been removed.
  */
-export function writeBlocks(
-  ref: FileRef,
-  description: Description,
-  parts: Uint8Array[],
-  checksums: number[],
-  last: boolean,
-): number {
-  const bodyStart = headerLength(description.lengths);
-  const bodyBytes = bodyLength(description.lengths);
-  try {
-    withFile(openWorkFile(ref, checksums.length === 0), (file) => {
-      let position = bodyStart + checksums.length * BLOCK_BYTES;
-      let held: Uint8Array[][] = [];
-      for (const views of bodyRuns(parts, BLOCK_BYTES)) {
-        checksums.push(checksum(views));
-        if (held.push(views) < BLOCKS_PER_WRITE) continue;
-        writeFully(file, held.flat(), position);
-        position += BLOCKS_PER_WRITE * BLOCK_BYTES;
-        held = [];
-      }
-      // A small body goes out in the same call as its header.
-      const joinsHeader = last && position === bodyStart;
-      if (!joinsHeader) writeFully(file, held.flat(), position);
-      if (!last) return;
-      const header = formatHeader(ref, description, checksums);
-      writeFully(file, joinsHeader ? [header, ...held.flat()] : [header], 0);
-      if (ref.store.safety === 'synced') fileSystem.sync(file);
-    });
-  } catch (error) {
-    abandonWorkFile(ref);
-    throw error;
+export class ElementWriter {
+  readonly #ref: FileRef;
+  readonly #description: Description;
+  readonly #bodyBytes: number;
+  readonly #blockBytes: number;
+  readonly #header: Buffer;
+  #file: OpenFile | undefined;
+  /** The bytes of the body taken so far, and their checksum. */
+  #taken = 0;
+  #checksum = 0;
+  /** Where the next block will lie in the file. */
+  #nextStart: number;
+  /** What is still to be written, and where. */
+  #pending: Uint8Array[] = [];
+  #position: number;
+  /** When compressing: memory for a block and for its shuffled copy, and each block's width of number. */
+  #memory: ArrayBuffer | undefined;
+  #widths: Uint8Array | undefined;
+
+  /** @param written What {@link ElementWriter.suspend} gave, to go on from there, on any thread. */
+  constructor(ref: FileRef, description: Description, written?: Uint8Array) {
+    this.#ref = ref;
+    this.#description = description;
+    this.#bodyBytes = bodyLength(description.lengths);
+    // Compressed blocks must be long: at 128 KiB, a smooth grid of floats takes a fifth more room than at 512.
+    const { compression } = ref.store;
+    let blockBytes = compression ? RUN_BYTES : LEAST_BLOCK_BYTES;
+    while (blockBytes < RUN_BYTES && blockBytes * FEW_BLOCKS < this.#bodyBytes) blockBytes *= 2;
+    this.#blockBytes = blockBytes;
+    const blocks = Math.ceil(this.#bodyBytes / blockBytes);
+    const length = headerLength(description.lengths.length, blocks, compression ? 0 : this.#bodyBytes);
+    this.#header = Buffer.allocUnsafe(length).fill(0);
+    this.#nextStart = length;
+    if (written?.length) {
+      this.#header.set(written, this.#entryAt(0));
+      const last = readEntry(this.#header, this.#entryAt(0) + written.length - ENTRY_BYTES);
+      this.#taken = Math.min((written.length / ENTRY_BYTES) * blockBytes, this.#bodyBytes);
+      this.#checksum = last.checksum;
+      this.#nextStart = last.start + last.storedBytes;
+    }
+    this.#position = this.#nextStart;
   }
-  return bodyStart + bodyBytes;
+
+  /** Writes the next bytes of the body, of any length. Their memory is free again when this resolves. */
+  async write(views: readonly Uint8Array[]): Promise<void> {
+    try {
+      await this.#take(new ViewCursor(views));
+      await this.#flush();
+    } catch (error) {
+      await this.abandon();
+      throw error;
+    }
+  }
+
+  /** Writes the parts that remain, each whole, and then the header. Gives the size of the file. */
+  async finish(parts: readonly Uint8Array[] = []): Promise<number> {
+    try {
+      await this.#take(bodyViews(parts, this.#taken));
+      if (this.#taken !== this.#bodyBytes) throw this.#wrongLength(this.#taken);
+      completeHeader(this.#header, this.#ref, this.#description, this.#blockBytes);
+      // A small body goes out in the same call as its header.
+      if (this.#position > this.#header.length) await this.#flush();
+      this.#file ??= await this.#open();
+      await writeFully(this.#file, [this.#header, ...this.#pending], 0);
+      if (this.#ref.store.safety === 'synced') await fileSystem.sync(this.#file);
+      await this.#close();
+      return this.#nextStart;
+    } catch (error) {
+      await this.abandon();
+      throw error;
+    }
+  }
+
+  /** Closes the file for now, after a multiple of 512 KiB. Gives what another writer needs in order to go on. */
+  async suspend(): Promise<Uint8Array> {
+    try {
+      await this.#close();
+    } catch (error) {
+      await this.abandon();
+      throw error;
+    }
+    const blocks = Math.ceil(this.#taken / this.#blockBytes);
+    return new Uint8Array(this.#header.subarray(this.#entryAt(0), this.#entryAt(blocks)));
+  }
+
+  /** Closes and removes the work file. It never rejects. */
+  async abandon(): Promise<void> {
+    await this.#close().catch(() => {});
+    await abandonWorkFile(this.#ref);
+  }
+
+  async #take(bytes: ViewCursor): Promise<void> {
+    if (this.#taken + bytes.remaining > this.#bodyBytes)
+      throw this.#wrongLength(this.#taken + bytes.remaining);
+    const { compression } = this.#ref.store;
+    const compressor = compression && (await loadCompressor(compression.codec));
+    while (bytes.remaining > 0) {
+      // A compressed block waits in the memory that the next one is about to use.
+      if (compression) await this.#flush();
+      else if (this.#header.length + this.#taken - this.#position >= WRITE_BYTES) await this.#flush();
+      const n = Math.floor(this.#taken / this.#blockBytes);
+      const length = Math.min(this.#blockBytes, this.#bodyBytes - n * this.#blockBytes);
+      let filled = this.#taken - n * this.#blockBytes;
+      const views = bytes.take(length - filled);
+      this.#checksum = checksum(views, this.#checksum);
+      for (const view of views) {
+        if (compression) this.#block(0, length).set(view, filled);
+        else this.#pending.push(view);
+        filled += view.length;
+        this.#taken += view.length;
+      }
+      if (filled < length) return;
+      const entry: BlockEntry = {
+        start: this.#nextStart,
+        storedBytes: length,
+        codec: undefined,
+        width: 1,
+        checksum: this.#checksum,
+        storedChecksum: 0,
+      };
+      if (compression && compressor) Object.assign(entry, this.#compress(n, length, compression, compressor));
+      writeEntry(this.#header, this.#entryAt(n), entry);
+      this.#nextStart += entry.storedBytes;
+    }
+  }
+
+  /** Queues the block that has been gathered, compressed if that shrinks it. Gives what its entry must then say. */
+  #compress(
+    n: number,
+    length: number,
+    { codec, level }: Compression,
+    compressor: Compressor,
+  ): Partial<BlockEntry> {
+    this.#widths ??= blockWidths(this.#description, this.#blockBytes);
+    const width = this.#widths[n];
+    const [plain, shuffled] = [this.#block(0, length), this.#block(1, length)];
+    shuffle(plain, shuffled, width);
+    const compressed = compressor.compress(shuffled, level);
+    if (compressed.length >= length) {
+      this.#pending.push(plain);
+      return {};
+    }
+    plain.set(compressed);
+    this.#pending.push(plain.subarray(0, compressed.length));
+    return { codec, width, storedBytes: compressed.length, storedChecksum: checksum([compressed]) };
+  }
+
+  #block(which: 0 | 1, length: number): Uint8Array {
+    this.#memory ??= workingMemory.take(2 * this.#blockBytes);
+    return new Uint8Array(this.#memory, which * this.#blockBytes, length);
+  }
+
+  async #flush(): Promise<void> {
+    if (this.#pending.length === 0) return;
+    this.#file ??= await this.#open();
+    this.#position += await writeFully(this.#file, this.#pending, this.#position);
+    this.#pending = [];
+  }
+
+  #open(): Promise<OpenFile> {
+    return openWorkFile(this.#ref, this.#position === this.#header.length);
+  }
+
+  #close(): Promise<void> {
+    const file = this.#file;
+    if (this.#memory) workingMemory.give(this.#memory);
+    this.#file = this.#memory = undefined;
+    return file ? fileSystem.close(file) : Promise.resolve();
+  }
+
+  #entryAt(n: number): number {
+    return tableStart(this.#description.lengths.length) + n * ENTRY_BYTES;
+  }
+
+  #wrongLength(given: number): Error {
+    return new RangeError(`Element ${this.#ref.slot} has ${this.#bodyBytes} bytes, but ${given} were given.`);
+  }
+}
+
+/** For each block, the width of the numbers that take up the most of it. */
+function blockWidths({ types, lengths }: Description, blockBytes: number): Uint8Array {
+  const widths = new Uint8Array(Math.ceil(bodyLength(lengths) / blockBytes)).fill(1);
+  let shares: Record<number, number> = {};
+  let current = 0;
+  partStarts(lengths).forEach((start, part) => {
+    const width = PART_TYPES[types[part]].itemBytes;
+    for (let position = start, end = start + lengths[part]; position < end; ) {
+      const n = Math.floor(position / blockBytes);
+      if (n !== current) [shares, current] = [{}, n];
+      const next = Math.min(end, (n + 1) * blockBytes);
+      shares[width] = (shares[width] ?? 0) + next - position;
+      if (shares[width] > (shares[widths[n]] ?? 0)) widths[n] = width;
+      position = next;
+    }
+  });
+  return widths;
 }

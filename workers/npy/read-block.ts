@@ -11,17 +11,21 @@ import { type Axis, stridedCopy } from './strided-copy.js';
 type Rows = Block & { dtype: string };
 
 /** The kernel that reads one block of a file's rows. */
-export function readBlock(index: number, context: Context<BlockArgs>): Rows {
+export function readBlock(index: number, context: Context<BlockArgs>): Promise<Rows> {
   return readRows(context.args, index, context);
 }
 
 /** The kernel that reads the whole of one file from a list. */
-export function readFile(index: number, context: Context<NpyFile[]>): Rows {
+export function readFile(index: number, context: Context<NpyFile[]>): Promise<Rows> {
   const file = context.args[index];
   return readRows({ file, rowsPerElement: file.shape[0] ?? 1 }, 0, context);
 }
 
-function readRows({ file, rowsPerElement, regrouped }: BlockArgs, index: number, context: Context): Rows {
+async function readRows(
+  { file, rowsPerElement, regrouped }: BlockArgs,
+  index: number,
+  context: Context,
+): Promise<Rows> {
   const { name, Data, itemBytes, parts } = findDtype(file.dtype) as Dtype;
   const [allRows = 1, ...rowShape] = file.shape;
   const firstRow = index * rowsPerElement;
@@ -34,12 +38,13 @@ function readRows({ file, rowsPerElement, regrouped }: BlockArgs, index: number,
   const raw = file.isFortran ? context.alloc(Uint8Array, bytes.length) : bytes;
   if (file.isFortran && regrouped === undefined) {
     const start = file.dataStart + firstRow * itemBytes;
-    readRuns(file.path, raw, { start, runBytes: rows * itemBytes, stride: allRows * itemBytes }, file);
+    await readRuns(file.path, raw, { start, runBytes: rows * itemBytes, stride: allRows * itemBytes }, file);
   } else {
     const start = firstRow * lengthOf(rowShape) * itemBytes;
     const run = { runBytes: raw.length, stride: raw.length };
-    if (regrouped === undefined) readRuns(file.path, raw, { ...run, start: file.dataStart + start }, file);
-    else readRuns(regrouped, raw, { ...run, start });
+    if (regrouped === undefined)
+      await readRuns(file.path, raw, { ...run, start: file.dataStart + start }, file);
+    else await readRuns(regrouped, raw, { ...run, start });
   }
 
   if (file.isFortran) stridedCopy(raw, bytes, itemBytes, fortranToRowMajor(shape));

@@ -1,12 +1,13 @@
 import type { Context } from '../../src/messages/context.js';
 import type { TileArgs } from '../../src/messages/npy-tasks.js';
 import { lengthOf } from '../../src/shapes/shape.js';
+import { withFile, writeFully } from '../../src/storage/small-files.js';
 import { type Dtype, findDtype } from '../../src/values/dtypes.js';
-import { readRuns, writeRanges } from './byte-ranges.js';
+import { readRuns } from './byte-ranges.js';
 import { stridedCopy } from './strided-copy.js';
 
 /** The kernel that reads one tile of a Fortran file, and writes each block's share of it in one piece. */
-export function regroupTile(_value: null, _index: number, context: Context<TileArgs>): void {
+export async function regroupTile(_value: null, _index: number, context: Context<TileArgs>): Promise<void> {
   const { file, rowsPerElement, regrouped, tileRows, tileColumns } = context.args;
   const { itemBytes } = findDtype(file.dtype) as Dtype;
   const [allRows, ...rowShape] = file.shape;
@@ -18,10 +19,10 @@ export function regroupTile(_value: null, _index: number, context: Context<TileA
 
   const tile = context.alloc(Uint8Array, rows * columns * itemBytes);
   const start = file.dataStart + (firstColumn * allRows + firstRow) * itemBytes;
-  readRuns(file.path, tile, { start, runBytes: rows * itemBytes, stride: allRows * itemBytes }, file);
+  await readRuns(file.path, tile, { start, runBytes: rows * itemBytes, stride: allRows * itemBytes }, file);
 
   const share = context.alloc(Uint8Array, rowsPerElement * columns * itemBytes);
-  writeRanges(regrouped, (write) => {
+  await withFile(regrouped, 'resume', async (output) => {
     for (let row = 0; row < rows; row += rowsPerElement) {
       const height = Math.min(rowsPerElement, rows - row);
       stridedCopy(tile.subarray(row * itemBytes), share, itemBytes, [
@@ -29,7 +30,7 @@ export function regroupTile(_value: null, _index: number, context: Context<TileA
         { length: columns, from: rows, to: height },
       ]);
       const position = ((firstRow + row) * allColumns + firstColumn * height) * itemBytes;
-      write(share.subarray(0, height * columns * itemBytes), position);
+      await writeFully(output, share.subarray(0, height * columns * itemBytes), position);
     }
   });
 }

@@ -4,13 +4,18 @@ import { formatNpyHeader } from '../../src/formats/npy/format-header.js';
 import type { Context } from '../../src/messages/context.js';
 import { type ExportArgs, joinedShape, type Piece } from '../../src/messages/npy-tasks.js';
 import { checkShape, lengthOf, type Shape } from '../../src/shapes/shape.js';
+import { withFile, writeFully } from '../../src/storage/small-files.js';
 import { type Block, isBlock } from '../../src/values/block.js';
 import { type Dtype, dtypeOfData, findNumpyDtype } from '../../src/values/dtypes.js';
-import { bytesOf, writeRanges } from './byte-ranges.js';
+import { bytesOf } from './byte-ranges.js';
 import { narrowSingles } from './float16.js';
 
 /** The kernel that measures an element and, if its place is known, writes it there. */
-export function writePiece(value: unknown, index: number, context: Context<ExportArgs>): Piece {
+export async function writePiece(
+  value: unknown,
+  index: number,
+  context: Context<ExportArgs>,
+): Promise<Piece> {
   const { path, arrayShape } = context.args;
 
   const { dtype, shape, data } = checkBlock(asBlock(value), index);
@@ -31,7 +36,7 @@ export function writePiece(value: unknown, index: number, context: Context<Expor
     narrowSingles(new Uint32Array(data.buffer, data.byteOffset, data.length), items);
   }
   const dataStart = formatNpyHeader(dtype, joinedShape(piece, 0, arrayShape)).length;
-  writeRanges(path, (write) => write(bytesOf(items), dataStart + start));
+  await withFile(path, 'resume', (file) => writeFully(file, bytesOf(items), dataStart + start));
   return piece;
 }
 

@@ -19,9 +19,10 @@ test('an element file has the bytes that the format describes', async (t) => {
   const { array, original } = await oneElement(t, Uint16Array.of(1, 2, 3));
   const { id } = JSON.parse(readFileSync(`${array.pathname}/store.json`));
   const sum = (hex) => Buffer.from(Uint32Array.of(crc32(Buffer.from(hex, 'hex'))).buffer).toString('hex');
-  const prefix = ['89534541', '0100', '0000', id, '0000000000000000', '01000000', '40000000'].join('');
+  const prefix = ['89534541', '0200', '0000', id, '0000000000000000', '01000000', '50000000'].join('');
   const body = '010002000300';
-  const table = ['060000000000', '0800', sum(body), '00'.repeat(12)].join('');
+  const entry = ['500000000000', '00', '01', '06000000', sum(body), '00000000'].join('');
+  const table = ['060000000000', '0800', '00800000', entry, '00'.repeat(8)].join('');
   assert.equal(original.toString('hex'), prefix + sum(prefix) + table + sum(table) + body);
 });
 
@@ -44,10 +45,10 @@ test('a header with sound checksums is still held to the file and to the version
     [36, 6, 2 ** 47, 'ERR_CORRUPT'],
     [42, 2, 999, 'ERR_CORRUPT'],
     [4, 2, 0, 'ERR_CORRUPT'],
-    [4, 2, 2, 'ERR_FORMAT_VERSION'],
+    [4, 2, 3, 'ERR_FORMAT_VERSION'],
     [6, 2, 2, 'ERR_FORMAT_VERSION'],
     // The version of V8's own format.
-    [65, 1, 99, 'ERR_FORMAT_VERSION'],
+    [81, 1, 99, 'ERR_FORMAT_VERSION'],
   ]) {
     const bytes = Buffer.from(original);
     bytes.writeUIntLE(value, at, size);

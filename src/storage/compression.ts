@@ -1,0 +1,81 @@
+import { failure, invalid, show } from '../errors/errors.js';
+
+export { shuffle, unshuffle } from './shuffle.js';
+
+/** The codecs, and the highest level of each. In an element file, a codec's number is its position here, from 1. */
+const TOP_LEVELS = { zstd: 22, lz4: 12 };
+
+/** The name of a way to compress. */
+export type CompressionCodec = keyof typeof TOP_LEVELS;
+
+/** The names of the codecs, in the order of their numbers. */
+export const COMPRESSION_CODECS = Object.keys(TOP_LEVELS) as readonly CompressionCodec[];
+
+/** The same, for a message. */
+export const KNOWN_CODECS = COMPRESSION_CODECS.map((name) => `'${name}'`).join(' and ');
+
+/** A codec, and how hard it tries. */
+export interface Compression {
+  /** `zstd` makes the smaller files, and `lz4` reads faster. */
+  codec: CompressionCodec;
+  /** From 1, the fastest and the default, to 22 for zstd or 12 for lz4. */
+  level: number;
+}
+
+/** How a store's elements are compressed: a codec's name, a codec with a level, or `false` for not at all. */
+export type CompressionOption =
+  CompressionCodec | (Pick<Compression, 'codec'> & Partial<Pick<Compression, 'level'>>) | false;
+
+/** Makes and reads zstd frames, or bare LZ4 blocks. */
+export interface Compressor {
+  /** The result may be overwritten by the next call. */
+  compress(source: Uint8Array, level: number): Uint8Array;
+  /** Throws `ERR_CORRUPT` unless the source decodes to exactly the target's length. It never makes more than that. */
+  decompress(source: Uint8Array, target: Uint8Array): void;
+}
+
+/** What a `compression` option means. Throws if it is malformed. */
+export function checkCompression(option: unknown): Compression | undefined {
+  if (option === false) return undefined;
+  const isObject = typeof option === 'object' && option !== null;
+  const { codec, level = 1, ...others } = (isObject ? option : { codec: option }) as Partial<Compression>;
+  if (!codec || !COMPRESSION_CODECS.includes(codec)) {
+    const message = `${show(codec ?? option)} is not a compression codec. The known ones are ${KNOWN_CODECS}: give a name, { codec, level }, or false.`;
+    throw failure('ERR_INVALID_ARGUMENT', message);
+  }
+  if (Object.keys(others).length > 0)
+    throw invalid('compression', 'a name, { codec, level } or false', option);
+  if (!Number.isInteger(level) || level < 1 || level > TOP_LEVELS[codec]) {
+    throw invalid(`The level of ${codec}`, `a whole number from 1 to ${TOP_LEVELS[codec]}`, level);
+  }
+  return { codec, level };
+}
+
+const loaded: Partial<Record<CompressionCodec, Compressor>> = {};
+
+/** A codec's code, which is loaded at its first use on each thread. */
+export async function loadCompressor(codec: CompressionCodec): Promise<Compressor> {
+  loaded[codec] ??= checked(
+    codec,
+    codec === 'lz4' ? await import('./lz4.js') : await (await import('./zstd.js')).loadZstd(),
+  );
+  return loaded[codec];
+}
+
+/** A codec as its own file gives it: `decode` tells whether the source filled the target exactly. */
+interface Coder extends Pick<Compressor, 'compress'> {
+  decode(source: Uint8Array, target: Uint8Array): boolean;
+}
+
+function checked(codec: CompressionCodec, { compress, decode }: Coder): Compressor {
+  return {
+    compress,
+    decompress(source, target) {
+      if (decode(source, target)) return;
+      throw failure(
+        'ERR_CORRUPT',
+        `The ${codec} data is damaged: it does not decode to ${target.length} bytes.`,
+      );
+    },
+  };
+}

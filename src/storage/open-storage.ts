@@ -1,0 +1,34 @@
+import { failure, printable } from '../errors/errors.js';
+import { LocalStorage } from './local-storage.js';
+import { closing } from './small-files.js';
+import type { Storage, StorageRef, StoredFile } from './storage.js';
+
+/** Rebuilds a place from its description, on either thread. */
+export async function openStorage(ref: StorageRef): Promise<Storage> {
+  if (ref.kind === 'local') return new LocalStorage(ref.path);
+  throw failure('ERR_INVALID_ARGUMENT', `There is no storage of the kind ${printable(ref.kind)}.`);
+}
+
+/** Opens a file, runs `work` on it, and closes it. Gives undefined if there is no such file. */
+export async function withStoredFile<T>(
+  storage: Storage,
+  name: string,
+  work: (file: StoredFile) => Promise<T>,
+): Promise<T | undefined> {
+  const file = await storage.open(name);
+  return file && closing(work(file), () => file.close());
+}
+
+/** All of a file's bytes, or undefined if there is no such file. One past `maxBytes` is `ERR_LIMIT`. */
+export function readWhole(storage: Storage, name: string, maxBytes: number): Promise<Buffer | undefined> {
+  return withStoredFile(storage, name, async (file) => {
+    if (file.size > maxBytes) {
+      const path = storage.locate(name);
+      const message = `${printable(path)} is past the limit of ${maxBytes.toLocaleString('en-US')} bytes.`;
+      throw failure('ERR_LIMIT', message, { path });
+    }
+    const bytes = Buffer.allocUnsafe(file.size);
+    await file.read([bytes], 0);
+    return bytes;
+  });
+}
