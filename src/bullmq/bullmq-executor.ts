@@ -8,7 +8,7 @@ import {
 } from '../compute/executor.js';
 import { invalid } from '../errors/errors.js';
 import { absolutePath } from '../store/options.js';
-import { checkQueueName } from './board.js';
+import { checkQueueName } from './cluster-state.js';
 import { Endpoint } from './endpoint.js';
 import { RemoteSession, type RemoteSettings } from './remote-session.js';
 

@@ -23,7 +23,7 @@ export interface Bounds {
 }
 
 /**
- * Holds one call to a worker's bounds. It rewrites each path that it admits to the real one, so that what is
+ * Keeps one call within a worker's bounds. It rewrites each path that it admits to the real one, so that what is
  * used is what was checked.
  */
 export class Confinement {
@@ -109,7 +109,7 @@ export class Confinement {
     module.url = pathToFileURL(path).href + search + hash;
   }
 
-  /** Files are opened without following a link, but the folders on the way to them are not. */
+  /** Opening a file refuses a link only in the last part of its path, so the folders are checked here. */
   async #admitSlots({ folder: top }: StoreRef, slots: number[]): Promise<void> {
     for (const deepest of new Set(slots.map((slot) => slotFolder(top, slot)))) {
       for (let folder = deepest; folder.length > top.length; folder = dirname(folder)) {

@@ -1,17 +1,69 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { failure, messageOf, printable } from '../errors/errors.js';
 
+/** How long a connection may leave a ping unanswered, counted from its last reply, before it is replaced. */
+export const MAX_SILENCE_MS = 2000;
+const MAX_RETRY_MS = 500;
+
 /** A command waits through a reconnection, as BullMQ requires. Whoever sends it decides when to give up. */
-const PATIENT = {
+const OPTIONS = {
   lazyConnect: false,
   enableOfflineQueue: true,
   maxRetriesPerRequest: null,
-  autoResubscribe: true,
+  // The subscriber does this itself: ioredis 5 would leave a refusal unhandled.
+  autoResubscribe: false,
   autoResendUnfulfilledCommands: true,
-  retryStrategy: (attempt: number): number => Math.min(attempt * 50, 500),
   // Its timer keeps the process alive after a connection that was already down is closed.
   disconnectTimeout: 50,
 } satisfies RedisOptions;
+
+/** Tells ioredis to reconnect, and then to send the failed command again. */
+const RECONNECT_AND_RESEND = 2;
+
+/** An ACL's refusal. Inside a script, the wording depends on the version of Redis. */
+const DENIED = /^(NOPERM|ERR .*(ACL failure|The user executing the script))/;
+
+/** A connection that is opened again when it closes, falls silent, or leads to a server that was demoted. */
+export class Connection extends Redis {
+  /** How often it has been lost with commands possibly under way. Those are sent again, and may run twice. */
+  losses = 0;
+
+  constructor(options: RedisOptions, silenceMs: number) {
+    super({ ...options, ...OPTIONS } as never);
+    // BullMQ makes a worker's blocking connection with this.
+    this.duplicate = (override) => new Connection({ ...options, ...override }, silenceMs) as never;
+    let isReplica = false;
+    this.options.retryStrategy = (attempt) =>
+      isReplica ? MAX_RETRY_MS : Math.min(attempt * 50, MAX_RETRY_MS);
+    this.options.reconnectOnError = (error) => {
+      if (!/\b(READONLY|MASTERDOWN)\b/.test(error.message)) return false;
+      isReplica = true;
+      this.emit('error', error);
+      return RECONNECT_AND_RESEND;
+    };
+    this.on('connect', () => this.#watch(silenceMs));
+    this.on('ready', () => {
+      isReplica = false;
+      this.once('close', () => this.losses++);
+    });
+  }
+
+  /** Silence is counted in timer ticks, so that a pause of this process does not look like one of the server. */
+  #watch(silenceMs: number): void {
+    const { stream } = this;
+    const ticks = 8;
+    let silentTicks = 0;
+    const timer = setInterval(() => {
+      silentTicks++;
+      if (stream.destroyed) clearInterval(timer);
+      else if (silentTicks === ticks) stream.destroy(new Error('it does not answer'));
+      else if (silentTicks === ticks / 2 && this.status === 'ready') this.ping().catch(() => {});
+    }, silenceMs / ticks).unref();
+    stream.on('data', () => {
+      silentTicks = 0;
+    });
+  }
+}
 
 /** A Redis server. Its password stays in here: no message holds it, and no error of ioredis gets out. */
 export class Endpoint {
@@ -26,9 +78,9 @@ export class Endpoint {
     this.address = printable(String(path ?? (sentinels ? name : `${host}:${port}`)));
   }
 
-  /** Opens a connection that comes back by itself after every loss. */
-  connect(onError: (error: unknown) => void): Redis {
-    return new Redis({ ...this.#options, ...PATIENT } as never).on('error', onError);
+  /** Opens a connection, which is kept open until it is told to disconnect. */
+  connect(onError: (error: unknown) => void, silenceMs = MAX_SILENCE_MS): Connection {
+    return new Connection(this.#options, silenceMs).on('error', onError);
   }
 
   /** The text of an error from this server. A reply can quote the command that logged in. */
@@ -36,15 +88,41 @@ export class Endpoint {
     // A host with several addresses fails with one error for each, and no message.
     const text = messageOf(error instanceof AggregateError ? error.errors[0] : error);
     const { password } = this.#options;
-    return printable(password ? text.replaceAll(password, '***') : text).replace(/\.$/, '');
+    return printable(password ? text.replaceAll(password, '***') : text).replace(
+      /\.?( script: \w+, on @.*)?$/,
+      '',
+    );
   }
 
-  /** The error for a server that does not answer, or turns the connection down. */
-  unreachable(error: unknown): Error {
+  /** The error for a server that does not answer, or turns down the connection or a command. */
+  unusable(error: unknown): Error {
     const reason = error === undefined ? 'it does not answer' : this.explain(error);
-    const message = `Can't use Redis at ${this.address}: ${reason}. Check that it is running, and the address and password.`;
-    return failure('ERR_CLUSTER', message);
+    return failure('ERR_CLUSTER', `Can't use Redis at ${this.address}: ${reason}. ${adviceFor(reason)}`);
   }
+}
+
+/** Whether Redis refused a command because of the user's ACL. */
+export function isDenied(error: unknown): boolean {
+  return DENIED.test(messageOf(error));
+}
+
+/** Waits for something that may fail or never end, such as a command to a server that is down. */
+export function within(milliseconds: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, milliseconds);
+    const end = (): void => {
+      clearTimeout(timer);
+      resolve();
+    };
+    work.then(end, end);
+  });
+}
+
+function adviceFor(reason: string): string {
+  if (DENIED.test(reason)) return "Give the user the ACL rights that the manual's cluster page lists.";
+  if (/\bOOM\b/.test(reason)) return 'Redis is full: free some of its memory, or raise maxmemory.';
+  if (/\bREADONLY\b/.test(reason)) return 'Give an address that always leads to the primary.';
+  return 'Check that it is running, and the address and password.';
 }
 
 function optionsOf(connection: unknown): RedisOptions {

@@ -1,20 +1,21 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue } from 'bullmq';
-import type { Redis } from 'ioredis';
 import { untilAborted } from '../async/until-aborted.js';
 import { failure, printable, show } from '../errors/errors.js';
-import { Board } from './board.js';
-import type { Endpoint } from './endpoint.js';
-import { type Brief, type JobData, type Notice, VERSION } from './messages.js';
-import { within } from './within.js';
+import { ClusterState } from './cluster-state.js';
+import { type Connection, type Endpoint, isDenied, MAX_SILENCE_MS, within } from './endpoint.js';
+import { type CallSetup, type JobData, type Notice, VERSION } from './messages.js';
 
-/** How often the caller looks for trouble. Time is counted in these, so its own pauses do not count. */
+/**
+ * How often the caller polls Redis. Timeouts count these ticks and not the clock, so that a blocked event loop
+ * is not mistaken for an outage.
+ */
 const TICK_MS = 250;
-/** Each look covers this many of the oldest jobs. One in trouble soon is among them. */
-const JOBS_PER_TICK = 64;
+/** A poll checks only this many of the oldest jobs. A job that is stuck soon becomes one of them. */
+const JOBS_PER_POLL = 64;
 /** A job that Redis loses this often is not going to be answered. */
-const MAX_LOSSES = 8;
+const MAX_LOSSES = 12;
 /** How long a job that is given up has to stop: a worker's check, its thread's grace, and a margin. */
 const STOP_MS = 2000;
 
@@ -27,66 +28,66 @@ const JOB_OPTIONS = {
   removeOnFail: { age: 600, count: 1000 },
 };
 
-/** Which queue to use, and how many milliseconds to bear with it. */
+/** Which queue to use, and how many milliseconds a call goes on without Redis or without workers. */
 export interface QueueSettings {
   endpoint: Endpoint;
   queue: string;
   timeout: number;
 }
 
-type Answered = Notice & { answer: string };
-
-/** A job that has been added. */
-export interface Ticket {
+/** A job that has been added, and not yet retired. */
+export interface TrackedJob {
   id: string;
+  data: JobData;
   /** The token of every attempt that has begun. */
   tokens: Set<string>;
-  /** The notice of the attempt that ended first. */
-  answered: Promise<Answered>;
-}
-
-interface Entry extends Ticket {
-  data: JobData;
-  isSettled: boolean;
-  /** How many looks have not found it in Redis. */
-  misses: number;
-  resolve(notice: Answered): void;
+  /** The token and the answer of the attempt that ended first. */
+  answered: Promise<{ token: string; answer: string }>;
+  state: 'waiting' | 'answered' | 'failed';
+  /** How many polls have found neither the job nor its answer in Redis. */
+  losses: number;
+  resolve(first: { token: string; answer: string }): void;
   reject(error: unknown): void;
 }
 
 /**
  * Adds one call's jobs to the queue, and sees that each ends in an answer or an error. BullMQ hands them out
- * and runs stalled ones again. This adds again what Redis has lost, and notices when nobody is there.
+ * and runs stalled ones again. Answers arrive by subscription. A poll fetches those that were missed, adds
+ * again the jobs that Redis has lost, and fails the call when Redis or the workers are gone.
  */
 export class JobTracker {
-  /** The threads of the workers that were alive at the last look. */
+  /** The threads of the workers that were alive at the last poll. */
   threads = 0;
   readonly #call = randomBytes(12).toString('hex');
   readonly #settings: QueueSettings;
-  readonly #brief: Brief;
+  readonly #setup: CallSetup;
   readonly #onStray: (notice: Notice) => Promise<void>;
-  readonly #redis: Redis;
-  readonly #listener: Redis;
-  readonly #board: Board;
+  readonly #redis: Connection;
+  readonly #subscriber: Connection;
+  readonly #state: ClusterState;
   readonly #queue: Queue<JobData>;
-  readonly #entries = new Map<string, Entry>();
+  readonly #jobs = new Map<string, TrackedJob>();
   readonly #stop = new AbortController();
   readonly #timer = setInterval(() => this.#tick(), TICK_MS);
   #strays = Promise.resolve();
   #jobCount = 0;
-  #isLooking = true;
+  #isPolling = true;
   #withoutRedisMs = 0;
   #withoutWorkersMs = 0;
   #lastError: unknown;
 
   /** @param onStray Removes the files of an answer to a job that was already done with. */
-  constructor(settings: QueueSettings, brief: Brief, onStray: (notice: Notice) => Promise<void>) {
+  constructor(settings: QueueSettings, setup: CallSetup, onStray: (notice: Notice) => Promise<void>) {
     this.#onStray = onStray;
     this.#settings = settings;
-    this.#brief = brief;
-    this.#redis = settings.endpoint.connect(this.#note);
-    this.#listener = settings.endpoint.connect(this.#note).on('message', (_, text) => this.#receive(text));
-    this.#board = new Board(this.#redis, settings.queue);
+    this.#setup = setup;
+    // A silent connection must be replaced well before the call gives up.
+    const silenceMs = Math.min(Math.max(settings.timeout / 3, 2 * TICK_MS), MAX_SILENCE_MS);
+    this.#redis = settings.endpoint.connect(this.#note, silenceMs);
+    this.#subscriber = settings.endpoint.connect(this.#note, silenceMs);
+    this.#subscriber.on('message', (_, text) => this.#receive(text));
+    this.#subscriber.on('ready', () => this.#subscribe().catch(this.#note));
+    this.#state = new ClusterState(this.#redis, settings.queue);
     // Nothing here reads BullMQ's events, so few are kept.
     const options = { connection: this.#redis, streams: { events: { maxLen: 100 } } };
     this.#queue = new Queue<JobData>(settings.queue, options).on('error', this.#note);
@@ -95,50 +96,48 @@ export class JobTracker {
   /** Waits until jobs can be added. */
   async open(): Promise<void> {
     const ready = Promise.all([
-      this.#board.countThreads(),
-      this.#listener.subscribe(this.#board.nameOf(this.#call)),
-      this.#board.postBrief(this.#call, this.#brief),
+      this.#state.countThreads(),
+      this.#subscribe(),
+      this.#state.writeSetup(this.#call, this.#setup),
       this.#queue.waitUntilReady(),
-    ]).catch((error: unknown) => Promise.reject(this.#settings.endpoint.unreachable(error)));
+    ]).catch((error: unknown) => Promise.reject(this.#settings.endpoint.unusable(error)));
     [this.threads] = await untilAborted(ready, this.#stop.signal);
-    this.#isLooking = false;
+    this.#isPolling = false;
   }
 
-  /** Adds a job. Its ticket must be given to {@link retire} in the end. */
-  add(work: Pick<JobData, 'items' | 'checkMilliseconds'>): Ticket {
+  /** Adds a job. It must be given to {@link retire} in the end. */
+  add(work: Pick<JobData, 'items' | 'checkMilliseconds'>): TrackedJob {
     this.#stop.signal.throwIfAborted();
     const id = `${this.#call}-${this.#jobCount++}`;
     const data = { ...work, version: VERSION, call: this.#call };
-    const entry = { id, data, tokens: new Set(), isSettled: false, misses: 0 } as Entry;
-    entry.answered = new Promise((resolve, reject) => Object.assign(entry, { resolve, reject }));
-    this.#entries.set(id, entry);
-    this.#send(entry);
-    return entry;
+    const job = { id, data, tokens: new Set(), state: 'waiting', losses: 0 } as TrackedJob;
+    job.answered = new Promise((resolve, reject) => Object.assign(job, { resolve, reject }));
+    this.#jobs.set(id, job);
+    this.#send(job);
+    return job;
   }
 
-  /** Takes a job out of Redis. If it has no answer, this waits a little for its worker to let go of it. */
-  async retire({ id }: Ticket, isAnswered: boolean): Promise<void> {
-    const withdrawn = this.#board.withdraw(this.#call, id).catch(this.#note);
-    if (!isAnswered && this.#isConnected) {
-      await within(
-        STOP_MS,
-        withdrawn.then(() => this.#remove(id)),
-      );
+  /** Takes a job out of Redis. If it has no answer, this waits a little for its worker to stop. */
+  async retire({ id, state }: TrackedJob): Promise<void> {
+    const withdrawn = this.#state.withdraw(this.#call, id).catch(this.#note);
+    if (state !== 'answered' && this.#isConnected) {
+      const removed = withdrawn.then(() => this.#remove(id));
+      await within(STOP_MS, removed);
     }
-    this.#entries.delete(id);
+    this.#jobs.delete(id);
   }
 
   /** Rejects every job that has no answer, and any that is added later. */
   fail(error: unknown): void {
     this.#stop.abort(error);
-    for (const entry of this.#entries.values()) this.#reject(entry, error);
+    for (const job of this.#waiting) reject(job, error);
   }
 
   /** Removes the call from Redis, and disconnects. */
   async close(): Promise<void> {
     clearInterval(this.#timer);
-    if (this.#isConnected) await within(STOP_MS, this.#board.endCall(this.#call));
-    this.#listener.disconnect();
+    if (this.#isConnected) await within(STOP_MS, this.#state.endCall(this.#call));
+    this.#subscriber.disconnect();
     this.#redis.disconnect();
     await Promise.all([this.#strays, within(STOP_MS, this.#queue.close())]);
   }
@@ -147,94 +146,106 @@ export class JobTracker {
     return this.#redis.status === 'ready' && this.#withoutRedisMs < this.#settings.timeout;
   }
 
+  get #waiting(): TrackedJob[] {
+    return [...this.#jobs.values()].filter(({ state }) => state === 'waiting');
+  }
+
+  /** Keeps an error to explain a timeout with. A missing right will not pass, so it fails the call now. */
   readonly #note = (error: unknown): void => {
     this.#lastError = error;
+    if (isDenied(error)) this.fail(this.#settings.endpoint.unusable(error));
   };
 
-  /** If this fails, a later look finds the job missing. BullMQ ignores an id that it already has. */
-  #send({ id, data }: Entry): void {
-    this.#board.want(this.#call, id).catch(this.#note);
+  #subscribe(): Promise<unknown> {
+    return this.#subscriber.subscribe(this.#state.nameOf(this.#call));
+  }
+
+  /** If this fails, a later poll finds the job missing. BullMQ ignores an id that it already has. */
+  #send({ id, data }: TrackedJob): void {
+    this.#state.want(this.#call, id).catch(this.#note);
     this.#queue.add('compute', data, { ...JOB_OPTIONS, jobId: id }).catch(this.#note);
   }
 
-  /** BullMQ does not remove a job while a worker holds it. */
+  /** BullMQ does not remove a job while a worker has it locked. */
   async #remove(id: string): Promise<void> {
-    while (this.#entries.has(id) && (await this.#queue.remove(id)) === 0) await sleep(25);
-  }
-
-  #reject(entry: Entry, error: unknown): void {
-    entry.isSettled = true;
-    entry.reject(error);
+    while (this.#jobs.has(id) && (await this.#queue.remove(id)) === 0) await sleep(25);
   }
 
   #receive(text: string): void {
     const notice = parseNotice(text);
     if (!notice) return;
-    const { job, token, answer } = notice;
-    const entry = this.#entries.get(job);
-    // A restart from a snapshot can bring back a job that is done.
-    if (!entry && answer) this.#strays = this.#strays.then(() => this.#onStray(notice)).catch(this.#note);
-    entry?.tokens.add(token);
-    if (!entry || answer === undefined) return;
-    entry.isSettled = true;
-    entry.resolve({ job, token, answer });
+    const { token, answer } = notice;
+    const job = this.#jobs.get(notice.job);
+    // A restart from a snapshot, or a failover, can bring back a job that is done.
+    if (!job && answer) this.#strays = this.#strays.then(() => this.#onStray(notice)).catch(this.#note);
+    job?.tokens.add(token);
+    if (job?.state !== 'waiting' || answer === undefined) return;
+    job.state = 'answered';
+    job.resolve({ token, answer });
   }
 
   #tick(): void {
     if (this.#stop.signal.aborted) return;
     const { endpoint, timeout } = this.#settings;
-    // The look that begins now has had no time yet.
+    // Checked before this tick is counted, so that at least one poll has had time to finish.
     if (this.#withoutRedisMs >= timeout) {
-      this.fail(endpoint.unreachable(this.#lastError));
+      this.fail(endpoint.unusable(this.#lastError));
       return;
     }
     this.#withoutRedisMs += TICK_MS;
-    if (this.#isLooking || this.#listener.status !== 'ready') return;
-    this.#isLooking = true;
-    this.#look()
+    if (this.#isPolling || this.#subscriber.status !== 'ready') return;
+    this.#isPolling = true;
+    this.#poll()
       .catch(this.#note)
       .finally(() => {
-        this.#isLooking = false;
+        this.#isPolling = false;
       });
   }
 
-  async #look(): Promise<void> {
-    const waiting = (): Entry[] => [...this.#entries.values()].filter(({ isSettled }) => !isSettled);
-    const [threads, isRecorded] = await Promise.all([
-      this.#board.countThreads(),
-      this.#board.renew(this.#call),
-      ...waiting()
-        .slice(0, JOBS_PER_TICK)
-        .map((entry) => this.#lookAt(entry)),
+  async #poll(): Promise<void> {
+    const [threads, { hasSetup, hasSubscriber }] = await Promise.all([
+      this.#state.countThreads(),
+      this.#state.renew(this.#call),
     ]);
-    if (!isRecorded && !this.#stop.signal.aborted) {
-      await this.#board.postBrief(this.#call, this.#brief);
-      for (const entry of waiting()) this.#send(entry);
+    if (this.#stop.signal.aborted) return;
+    if (!hasSubscriber) {
+      // A subscriber writes nothing, so it gets no error from a server that has been demoted.
+      if (this.#subscriber.status === 'ready') this.#subscriber.disconnect(true);
+      return;
+    }
+    if (hasSetup) await Promise.all(this.#waiting.slice(0, JOBS_PER_POLL).map((job) => this.#check(job)));
+    else {
+      await this.#state.writeSetup(this.#call, this.#setup);
+      for (const job of this.#waiting) this.#send(job);
     }
     this.threads = threads;
     this.#withoutRedisMs = 0;
-    this.#withoutWorkersMs = threads > 0 || this.#entries.size === 0 ? 0 : this.#withoutWorkersMs + TICK_MS;
+    this.#withoutWorkersMs = threads > 0 || this.#jobs.size === 0 ? 0 : this.#withoutWorkersMs + TICK_MS;
     const { endpoint, queue, timeout } = this.#settings;
     if (this.#withoutWorkersMs < timeout) return;
     const message = `No worker is listening on the queue ${show(queue)} at ${endpoint.address}. Start one with "serialized-element-arrays worker".`;
     this.fail(failure('ERR_CLUSTER', message));
   }
 
-  async #lookAt(entry: Entry): Promise<void> {
-    const job = await this.#queue.getJob(entry.id);
-    if (entry.isSettled) return;
-    if (job?.finishedOn) this.#reject(entry, jobFailure(entry.data, String(job.failedReason)));
-    // After one miss, the answer may still be on its way.
-    if (job || ++entry.misses % 2 === 1) return;
-    if (entry.misses < 2 * MAX_LOSSES) {
-      this.#send(entry);
-      return;
-    }
+  async #check(job: TrackedJob): Promise<void> {
+    const queued = await this.#queue.getJob(job.id);
+    // A worker records its answer before the job leaves the queue, so the answer is read second.
+    const answer = await this.#state.readAnswer(this.#call, job.id);
+    if (answer && job.state === 'waiting') this.#receive(answer);
+    if (job.state !== 'waiting') return;
+    if (queued?.finishedOn) reject(job, jobFailure(job.data, String(queued.failedReason)));
+    if (queued) return;
+    if (++job.losses < MAX_LOSSES) return this.#send(job);
     const { endpoint, queue } = this.#settings;
     const last = this.#lastError ? ` Its last error was: ${endpoint.explain(this.#lastError)}.` : '';
     const message = `Jobs keep leaving the queue ${show(queue)} with no answer. Check that nothing else takes jobs from it, and that Redis evicts no keys.${last}`;
-    this.#reject(entry, failure('ERR_CLUSTER', message));
+    reject(job, failure('ERR_CLUSTER', message));
   }
+}
+
+function reject(job: TrackedJob, error: unknown): void {
+  job.state = 'failed';
+  job.reject(error);
 }
 
 /** A token becomes part of a path, so a notice with any other kind is ignored. */

@@ -9,14 +9,14 @@ import { workerUrl } from '../messages/worker-url.js';
 export const VERSION: string = JSON.parse(readFileSync(workerUrl('../../package.json'), 'utf8')).version;
 
 /** What is the same for all the jobs of a call. Redis holds it once. */
-export interface Brief {
-  /** The serialised plan, in base64. Absent if it lies in the spool. */
+export interface CallSetup {
+  /** The serialised plan, in base64. Absent if it lies in the scratch store. */
   plan?: string;
   /** A temporary store in the shared folder, for what must not pass through Redis. */
-  spool?: StoreRef;
+  scratch?: StoreRef;
 }
 
-/** Whole numbers, as the start, the step and the count of each stretch. */
+/** Whole numbers, as the start, the step and the count of each run. */
 export type Ranges = [start: number, step: number, count: number][];
 
 /** The elements of a job, column by column. */
@@ -42,8 +42,8 @@ export interface JobData {
 /** How an attempt ended. */
 export interface Answer {
   computed: Computed;
-  /** The size of the parcel that holds its `results` and `reduced`, if they are not here. */
-  parcelBytes?: number;
+  /** The size of the scratch file that holds its `results` and `reduced`, if they are not here. */
+  scratchBytes?: number;
 }
 
 /** What a worker tells the caller: that an attempt begins and then, with `answer`, that it has ended. */

@@ -8,10 +8,10 @@ import type { Computed, Item, Partials } from '../messages/tasks.js';
 import { engineOf, WorkerPool } from '../pool/worker-pool.js';
 import { createStore } from '../store/life-cycle.js';
 import type { Store } from '../store/store.js';
-import { AttemptFiles, PLAN_PARCEL } from './attempt-files.js';
+import { AttemptFiles, PLAN_FILE } from './attempt-files.js';
 import { fromRanges, targetsOf, toItemRanges } from './item-ranges.js';
 import { JobTracker, type QueueSettings } from './job-tracker.js';
-import { type Answer, type Brief, deserialize, serialize } from './messages.js';
+import { type Answer, type CallSetup, deserialize, serialize } from './messages.js';
 
 /** A larger plan goes through the shared folder. */
 const MAX_PLAN_BYTES = 64 * KiB;
@@ -19,12 +19,12 @@ const MAX_PLAN_BYTES = 64 * KiB;
 const LEAST_WINDOW = 4;
 /** Many times the cost of a job, and short enough for progress to look smooth. */
 const LEAST_JOB_MS = 200;
-/** Holds a cluster of any size to 250 jobs a second, which a caller keeps up with on half a core. */
+/** Limits a cluster of any size to 250 jobs a second, which a caller keeps up with on half a core. */
 const JOB_MS_PER_THREAD = 4;
 
 /** How an executor was set up. */
 export interface RemoteSettings extends QueueSettings {
-  /** Where the spool goes. */
+  /** Where the scratch store goes. */
   path: string | undefined;
 }
 
@@ -50,7 +50,7 @@ export class RemoteSession implements Session {
     this.#release = release;
   }
 
-  /** Connects, and posts the plan. */
+  /** Connects, and sends the plan. */
   static async open(
     setup: SessionSetup,
     settings: RemoteSettings,
@@ -63,11 +63,14 @@ export class RemoteSession implements Session {
       throw failure('ERR_INVALID_ARGUMENT', message);
     }
     const bytes = serialize(plan);
-    const isBulky = bytes.length > MAX_PLAN_BYTES || holdsElements(plan);
-    const spool = isBulky || !plan.target ? await makeSpool(plan, settings.path) : undefined;
-    const brief: Brief = { spool: spool?.ref, plan: isBulky ? undefined : bytes.toString('base64') };
-    const files = new AttemptFiles(engine, plan.target, spool?.ref);
-    const tracker = new JobTracker(settings, brief, async ({ token, targets = [] }) =>
+    const isLarge = bytes.length > MAX_PLAN_BYTES || hasElementOperand(plan);
+    const scratch = isLarge || !plan.target ? await makeScratchStore(plan, settings.path) : undefined;
+    const callSetup: CallSetup = {
+      scratch: scratch?.ref,
+      plan: isLarge ? undefined : bytes.toString('base64'),
+    };
+    const files = new AttemptFiles(engine, plan.target, scratch?.ref);
+    const tracker = new JobTracker(settings, callSetup, async ({ token, targets = [] }) =>
       files.discard(token, fromRanges(targets)),
     );
     const abort = (): void => tracker.fail(signal.reason);
@@ -75,12 +78,12 @@ export class RemoteSession implements Session {
     const session: Session = new RemoteSession(setup, tracker, files, async () => {
       onClose(session);
       signal.removeEventListener('abort', abort);
-      await Promise.all([tracker.close(), spool?.discard()]);
+      await Promise.all([tracker.close(), scratch?.discard()]);
     });
     try {
       signal.throwIfAborted();
       await tracker.open();
-      if (isBulky) await files.writeParcel(PLAN_PARCEL, new Uint8Array(bytes));
+      if (isLarge) await files.writeScratch(PLAN_FILE, new Uint8Array(bytes));
       return session;
     } catch (error) {
       await session.close();
@@ -102,23 +105,21 @@ export class RemoteSession implements Session {
     if (items.length === 0) return { results: [], reads: 0, bytesRead: 0, milliseconds: 0 };
     this.#returns = returns;
     const checkMilliseconds = Math.min(1.25 * this.taskMilliseconds, 5000);
-    const ticket = this.#tracker.add({ items: toItemRanges(items), checkMilliseconds });
-    let isAnswered = false;
+    const job = this.#tracker.add({ items: toItemRanges(items), checkMilliseconds });
     try {
-      const { token, answer } = await ticket.answered;
-      isAnswered = true;
-      const { computed, parcelBytes } = deserialize<Answer>(answer);
-      if (parcelBytes !== undefined)
-        return { ...computed, ...(await this.#files.readParcel<Partial<Computed>>(token, parcelBytes)) };
+      const { token, answer } = await job.answered;
+      const { computed, scratchBytes } = deserialize<Answer>(answer);
+      if (scratchBytes !== undefined)
+        return { ...computed, ...(await this.#files.readScratch<Partial<Computed>>(token, scratchBytes)) };
       await this.#files.commit(
         token,
         targetsOf(items).filter((_, n) => typeof computed.results[n] === 'number'),
       );
-      ticket.tokens.delete(token);
+      job.tokens.delete(token);
       return computed;
     } finally {
-      await this.#tracker.retire(ticket, isAnswered);
-      await Promise.all([...ticket.tokens].map((token) => this.#files.discard(token, targetsOf(items))));
+      await this.#tracker.retire(job);
+      await Promise.all([...job.tokens].map((token) => this.#files.discard(token, targetsOf(items))));
     }
   }
 
@@ -139,7 +140,7 @@ export class RemoteSession implements Session {
 }
 
 /** Whether an arithmetic stage has more than a number for its right side. */
-function holdsElements({ stages }: Plan): boolean {
+function hasElementOperand({ stages }: Plan): boolean {
   return stages.some((stage) => {
     if (stage.kind !== 'arithmetic' || !('values' in stage.operand)) return false;
     const { values } = stage.operand;
@@ -147,8 +148,8 @@ function holdsElements({ stages }: Plan): boolean {
   });
 }
 
-/** The spool is a temporary store, so that it is cleaned up as one however the caller ends. */
-async function makeSpool({ target, sources }: Plan, given: string | undefined): Promise<Store> {
+/** The scratch store is a temporary store, so that it is cleaned up as one however the caller ends. */
+async function makeScratchStore({ target, sources }: Plan, given: string | undefined): Promise<Store> {
   const path = given ?? dirname((target ?? sources[0].store)?.folder as string);
   try {
     return await createStore({ kind: 'array', shape: [0] }, { path }, {}, (store) => store);

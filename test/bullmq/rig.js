@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import {
   existsSync,
   mkdirSync,
@@ -7,6 +8,7 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -23,6 +25,38 @@ export async function until(condition) {
   for (const deadline = Date.now() + 30_000; !(await condition()); await sleep(10)) {
     if (Date.now() > deadline) throw new Error(`Never true: ${condition}`);
   }
+}
+
+/**
+ * A TCP proxy on loopback. New connections go to the port `target`. Each of `links` has what its client has
+ * `sent`, and stops passing bytes, without closing either side, once `dropsRequests` or `dropsReplies` is set.
+ */
+async function startProxy(target) {
+  const sockets = [];
+  const server = createServer((client) => {
+    const upstream = connect(proxy.target, '127.0.0.1');
+    const link = { sent: '', dropsRequests: false, dropsReplies: false };
+    proxy.links.push(link);
+    client.on('data', (bytes) => {
+      link.sent += bytes;
+      proxy.onRequest?.(link, String(bytes));
+      if (!link.dropsRequests) upstream.write(bytes);
+    });
+    upstream.on('data', (bytes) => link.dropsReplies || client.write(bytes));
+    client.on('close', () => link.dropsRequests || upstream.destroy());
+    upstream.on('close', () => link.dropsReplies || client.destroy());
+    for (const socket of [client, upstream]) sockets.push(socket.setNoDelay().on('error', () => {}));
+  }).listen(0, '127.0.0.1');
+  const proxy = {
+    target,
+    links: [],
+    close() {
+      server.close();
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+  await once(server, 'listening');
+  return Object.assign(proxy, { url: `redis://127.0.0.1:${server.address().port}` });
 }
 
 /** A Redis server and a shared folder, with the means to add workers, executors and stores. */
@@ -52,9 +86,18 @@ export async function openRig(redisArgs = []) {
     /** Its patience is long, so that a busy machine fails no test. */
     executor: (options) =>
       new BullMQExecutor({ connection: redis.url, queue: 'test', timeout: 30_000, ...options }),
+    /** A replica of the server, once it is up to date. */
+    async replica() {
+      const args = ['--replicaof', '127.0.0.1', String(redis.port), '--dbfilename', 'replica.rdb'];
+      await this.client().config('SET', 'repl-diskless-sync-delay', '0');
+      const replica = await own(startRedis(folder, { args }));
+      await replica.printed('Finished with success');
+      return replica;
+    },
+    proxy: () => own(startProxy(redis.port)),
     restartRedis: () => own(startRedis(folder, { port: redis.port, args: redisArgs })),
-    client() {
-      const client = new Redis(redis.url).on('error', () => {});
+    client(url = redis.url) {
+      const client = new Redis(url).on('error', () => {});
       owned.push({ close: () => client.disconnect() });
       return client;
     },

@@ -2,12 +2,13 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { hasRedisServer } from '../support/cluster.js';
+import { hasRedisServer, installLowestPeers } from '../support/cluster.js';
 
 if (!hasRedisServer()) {
   console.error('The cluster tests need redis-server on the path. On Debian: apt-get install redis-server');
   process.exit(1);
 }
+installLowestPeers();
 const pathOf = (name) => fileURLToPath(new URL(name, import.meta.url));
 const all = readdirSync(pathOf('.')).filter((name) => name.endsWith('.check.js'));
 const files = process.argv.length > 2 ? process.argv.slice(2) : all.map(pathOf);

@@ -1,7 +1,9 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
+import { installTools } from '../../.ci/tools.js';
 
 /** The built command line. */
 export const COMMAND = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
@@ -18,6 +20,18 @@ const canTie = spawnSync(TIE[0], [...TIE.slice(1), 'true']).status === 0;
 /** Whether redis-server is on the path. */
 export function hasRedisServer() {
   return spawnSync('redis-server', ['--version']).status === 0;
+}
+
+/**
+ * Installs the lowest bullmq and ioredis that package.json allows, once, and returns their node_modules. Call it
+ * before .ci/test.js, whose tests run without the extra certificates that a registry may need.
+ */
+export function installLowestPeers() {
+  const { peerDependencies } = JSON.parse(
+    readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
+  );
+  const lowest = (name) => /[\d.]+/.exec(peerDependencies[name])[0];
+  return installTools('lowest-peers', { bullmq: lowest('bullmq'), ioredis: lowest('ioredis') });
 }
 
 /**

@@ -11,11 +11,11 @@ import type { Engine } from '../pool/engine.js';
 import { engineOf, WorkerPool } from '../pool/worker-pool.js';
 import { newToken } from '../storage/small-files.js';
 import { packedBytes } from '../values/packed.js';
-import { AttemptFiles, PLAN_PARCEL } from './attempt-files.js';
-import type { Board } from './board.js';
+import { AttemptFiles, PLAN_FILE } from './attempt-files.js';
+import type { ClusterState } from './cluster-state.js';
 import { type Bounds, Confinement } from './confinement.js';
 import { fromItemRanges, targetsOf } from './item-ranges.js';
-import { type Answer, type Brief, deserialize, type JobData, serialize, VERSION } from './messages.js';
+import { type Answer, type CallSetup, deserialize, type JobData, serialize, VERSION } from './messages.js';
 
 /** A partial result up to this size, such as a sum or a few moments, goes back with the answer. */
 const SMALL_PARTIAL_BYTES = KiB;
@@ -23,13 +23,13 @@ const SMALL_PARTIAL_BYTES = KiB;
 /** A call whose plan has been admitted. */
 interface Call {
   plan: Plan;
-  spool: StoreRef | undefined;
+  scratch: StoreRef | undefined;
   confinement: Confinement;
 }
 
-/** Runs jobs on this machine's pool, one thread each. */
-export class JobRunner {
-  readonly #board: Board;
+/** A worker's BullMQ processor: it checks each job, and runs it on one thread of this machine's pool. */
+export class JobProcessor {
+  readonly #state: ClusterState;
   readonly #bounds: Bounds;
   /** A call's jobs come close together. A plan can be large, so it is not kept for long after them. */
   readonly #calls = new LRUCache<string, Call>({
@@ -43,8 +43,8 @@ export class JobRunner {
   readonly #computing = new Set<Promise<unknown>>();
   #engine: Engine;
 
-  constructor(board: Board, bounds: Bounds, pool: WorkerPool) {
-    this.#board = board;
+  constructor(state: ClusterState, bounds: Bounds, pool: WorkerPool) {
+    this.#state = state;
     this.#bounds = bounds;
     this.#engine = engineOf(pool);
   }
@@ -59,15 +59,15 @@ export class JobRunner {
     }
     const token = newToken();
     const known = this.#calls.get(data.call);
-    const [brief, isWanted] = await Promise.all([
-      known ? undefined : this.#board.readBrief(data.call),
-      this.#board.notify(data.call, { job, token }),
+    const [setup, isWanted] = await Promise.all([
+      known ? undefined : this.#state.readSetup(data.call),
+      this.#state.begin(data.call, { job, token }),
     ]);
-    if (!isWanted || !(known ?? brief)) return;
+    if (!isWanted || !(known ?? setup)) return;
     let call: Call;
     let items: Item[];
     try {
-      call = known ?? (await this.#admit(brief as Brief));
+      call = known ?? (await this.#admit(setup as CallSetup));
       items = fromItemRanges(data.items);
       await call.confinement.admitItems(call.plan, items);
     } catch (error) {
@@ -77,23 +77,19 @@ export class JobRunner {
 
     const engine = this.#engine;
     await Gate.guard([engine.gate], async () => {
-      const files = new AttemptFiles(engine, call.plan.target, call.spool);
-      let isHandedOver = false;
+      const files = new AttemptFiles(engine, call.plan.target, call.scratch);
+      const discard = (): Promise<void> => files.discard(token, targetsOf(items));
+      let answer: string | undefined;
       try {
-        const answer = await this.#whileWanted(job, data, (signal) =>
+        const result = await this.#whileWanted(job, data, (signal) =>
           attempt(engine, files, call.plan, { token, items, signal }),
         );
-        if (!answer) return;
-        const notice = {
-          job,
-          token,
-          answer: serialize(answer).toString('base64'),
-          targets: data.items.targets,
-        };
-        isHandedOver = await this.#board.notify(data.call, notice);
+        answer = result && serialize(result).toString('base64');
       } finally {
-        if (!isHandedOver) await files.discard(token, targetsOf(items));
+        if (!answer) await discard();
       }
+      if (answer)
+        await this.#state.answer(data.call, { job, token, answer, targets: data.items.targets }, discard);
     });
   }
 
@@ -113,19 +109,19 @@ export class JobRunner {
     return this.#engine.gate.close();
   }
 
-  async #admit({ plan: inline, spool }: Brief): Promise<Call> {
+  async #admit({ plan: inline, scratch }: CallSetup): Promise<Call> {
     const confinement = new Confinement(this.#bounds);
     const engine = this.#engine;
     const plan = await Gate.guard([engine.gate], async () => {
       if (inline !== undefined) return deserialize<Plan>(inline);
-      await confinement.admitStore(spool as StoreRef);
-      return deserialize<Plan>(await new AttemptFiles(engine, undefined, spool).readParcel(PLAN_PARCEL));
+      await confinement.admitStore(scratch as StoreRef);
+      return deserialize<Plan>(await new AttemptFiles(engine, undefined, scratch).readScratch(PLAN_FILE));
     });
     await confinement.admitPlan(plan);
-    if (spool) await confinement.admitStore(spool);
+    if (scratch) await confinement.admitStore(scratch);
     else if (!plan.target) throw failure('ERR_CLUSTER', 'It has nowhere to put its results.');
     this.#renewThreadsFor(confinement.modules);
-    return { plan: { ...plan, uncommitted: true }, spool, confinement };
+    return { plan: { ...plan, uncommitted: true }, scratch, confinement };
   }
 
   /** A thread never loads a module twice, so one that has been edited needs new threads. */
@@ -146,7 +142,7 @@ export class JobRunner {
     const stop = new AbortController();
     const running = work(stop.signal);
     const timer = setTimeout(async () => {
-      if (!(await this.#board.isWanted(call, job).catch(() => true))) stop.abort();
+      if (!(await this.#state.isWanted(call, job).catch(() => true))) stop.abort();
       else if (this.#computing.has(running)) timer.refresh();
     }, checkMilliseconds);
     this.#computing.add(running);
@@ -160,7 +156,7 @@ export class JobRunner {
   }
 }
 
-/** Computes a job's items into files that bear the attempt's token. */
+/** Computes a job's items into files named by the attempt's token. */
 async function attempt(
   engine: Engine,
   files: AttemptFiles,
@@ -171,17 +167,17 @@ async function attempt(
   const plan = shared.target ? { ...shared, target: { ...shared.target, token } } : shared;
   try {
     const computed = await engine.dispatcher.run('compute', { items }, { plan, signal });
-    if (plan.target || !needsParcel(computed)) return { computed };
+    if (plan.target || !needsScratchFile(computed)) return { computed };
     const { results, reduced, ...rest } = computed;
-    const parcelBytes = await files.writeParcel(token, { results, reduced });
-    return { computed: { ...rest, results: [] }, parcelBytes };
+    const scratchBytes = await files.writeScratch(token, { results, reduced });
+    return { computed: { ...rest, results: [] }, scratchBytes };
   } catch (error) {
     await files.discard(token, targetsOf(items));
     return { computed: { results: [], error: sendError(error), reads: 0, bytesRead: 0, milliseconds: 0 } };
   }
 }
 
-function needsParcel({ results, reduced }: Computed): boolean {
+function needsScratchFile({ results, reduced }: Computed): boolean {
   return reduced ? packedBytes(reduced) > SMALL_PARTIAL_BYTES : results.some((result) => result !== null);
 }
 
