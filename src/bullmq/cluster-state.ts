@@ -53,9 +53,9 @@ return denied`;
 
 /** The commands that a worker and its BullMQ scripts run on the queue's keys, by their number of arguments. */
 const QUEUE_COMMANDS = {
-  1: 'del exists get hgetall llen smembers zpopmin',
-  2: 'bzpopmin hget hmget lpush rpoplpush rpush sadd set srem zrem',
-  3: 'hincrby hset lrange lrem xtrim zadd zrange zrangebyscore',
+  1: 'del exists get hgetall llen scard smembers zcard zpopmin',
+  2: 'bzpopmin hdel hget hmget lpush rpoplpush rpush sadd set srem zrem',
+  3: 'hincrby hmset hset lrange lrem xtrim zadd zrange zrangebyscore zremrangebyrank zrevrange zrevrangebyscore',
   4: 'xadd',
 };
 

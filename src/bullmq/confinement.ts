@@ -12,7 +12,7 @@ import { newToken } from '../storage/small-files.js';
 import type { Coding } from '../values/carrier.js';
 import { targetsOf } from './item-ranges.js';
 
-/** No folder holds fewer slots than this, so steps of this size meet every folder of a run. */
+/** A subfolder has at least this many slots, so checking one slot in this many checks every subfolder. */
 const SLOT_STRIDE = 1000;
 
 /** What a worker may touch. Both folders are real paths. */

@@ -124,8 +124,8 @@ export class RemoteSession implements Session {
   }
 
   /**
-   * Merges come one at a time, and their operands are here already, so the caller runs them. The workers follow
-   * edits to a module and a thread never loads one twice, so a module gets a new thread.
+   * Merges run on the caller, which has their operands. A thread never loads a module twice, so a `combine`
+   * module gets a new thread: otherwise the workers would see an edit to it, and the caller would not.
    */
   merge(partials: Partials): Promise<Computed> {
     const { combine } = this.#setup.plan;

@@ -49,11 +49,14 @@ export const worker = new Subcommand('worker', "Run a BullMQExecutor's jobs on t
     };
     const stop = stopSignal();
     const { serveQueue } = await import('../../bullmq/serve-queue.js').catch(explainMissingPeer);
-    await serveQueue(settings, stop).catch((error: unknown) => {
+    try {
+      await serveQueue(settings, stop);
+    } catch (error) {
       throw codeOf(error) === 'ERR_INVALID_ARGUMENT' ? new WrongCall(messageOf(error)) : error;
-    });
-    // If Redis is down, BullMQ is still trying to reach it.
-    setTimeout(() => process.exit(), 100).unref();
+    } finally {
+      // If Redis is down, BullMQ is still trying to reach it.
+      setTimeout(() => process.exit(), 100).unref();
+    }
   });
 
 function required(options: WorkerOptions, name: 'queue' | 'root' | 'kernels'): string {
