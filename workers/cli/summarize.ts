@@ -1,20 +1,57 @@
 import { types } from 'node:util';
 import { failure } from '../../src/errors/errors.js';
+import { cellBytes, type ReduceOp, type Step } from '../../src/messages/loop.js';
 import { NO_NUMBERS, type Summary } from '../../src/messages/summary.js';
 import { isBlock } from '../../src/values/block.js';
+import { startCells } from '../simd/cells.js';
+import { CompiledLoop } from '../simd/loop.js';
+import { allocate, free, itemsAt } from '../simd/memory.js';
 
-/** Numbers of every type are copied here, so the loops see one type, and their second pass finds it cached. */
-const chunk = new Float64Array(4096);
+/** Numbers of every type are gathered as doubles, so many at a time that later passes find them cached. */
+const CHUNK_LENGTH = 32_768;
+
+/** Room after a chunk for the cells of its reductions. */
+const CELLS_BYTES = 256;
+
+const INPUT: Step = { op: 'input', dtype: 'float64', input: 0 };
+
+const extent = reducer(['min', 'max', 'mean'], [INPUT]);
+
+/** The moments of the finite numbers. Scaling by a power of two keeps huge and tiny squares in range. */
+const SCALES = [2 ** -600, 1, 2 ** 600].map((scale) => ({
+  scale,
+  moments: reducer(
+    ['sum', 'var'],
+    [
+      INPUT,
+      { op: 'constant', dtype: 'float64', value: scale },
+      { op: 'constant', dtype: 'float64', value: Number.NaN },
+      { op: 'isFinite', dtype: 'bool', args: [0] },
+      { op: 'multiply', dtype: 'float64', args: [0, 1] },
+      { op: 'where', dtype: 'float64', args: [3, 4, 2] },
+    ],
+  ),
+}));
 
 /** NumPy's "not a time". */
 const NAT = -(2n ** 63n);
 
 /** The kernel that summarises every number in a value. Of a `{ data, shape }` block, only `data` counts. */
 export function summarize(value: unknown, index: number): Summary {
+  const address = allocate(8 * CHUNK_LENGTH + CELLS_BYTES);
+  try {
+    return summarizeAt(address, value, index);
+  } finally {
+    free(address);
+  }
+}
+
+function summarizeAt(address: number, value: unknown, index: number): Summary {
+  const chunk = itemsAt('float64', address, CHUNK_LENGTH);
   let summary = NO_NUMBERS;
   let filled = 0;
   const flush = (): void => {
-    summary = mergeSummaries(summary, summarizeChunk(filled));
+    summary = mergeSummaries(summary, summarizeChunk(address, filled));
     filled = 0;
   };
   const addOne = (number: number): void => {
@@ -81,46 +118,44 @@ export function mergeSummaries(a: Summary, b: Summary): Summary {
   return merged;
 }
 
-function summarizeChunk(length: number): Summary {
-  let finite = 0;
-  let nanCount = 0;
-  let min = Infinity;
-  let max = -Infinity;
-  for (let n = 0; n < length; n++) {
-    const x = chunk[n];
-    if (x < min) min = x;
-    if (x > max) max = x;
-    if (Number.isFinite(x)) chunk[finite++] = x;
-    else if (Number.isNaN(x)) nanCount++;
-  }
-  const summary = { ...NO_NUMBERS, finite, infinite: length - finite - nanCount, nanCount, min, max };
-  if (finite === 0) return summary;
-
-  // Scaling by a power of two is exact, and keeps the squares of huge and tiny numbers in range.
+function summarizeChunk(address: number, length: number): Summary {
+  const [[min], [max], [, , count]] = extent(address, length);
+  if (count === 0) return { ...NO_NUMBERS, nanCount: length };
   const largest = Math.max(-min, max);
-  const scale = largest > 2 ** 400 ? 2 ** -600 : largest < 2 ** -400 ? 2 ** 600 : 1;
-  let sum = 0;
-  let error = 0;
-  for (let n = 0; n < finite; n++) {
-    const x = chunk[n] * scale;
-    error += roundingOf(sum, x);
-    sum += x;
-  }
-  const origin = (sum + error) / finite;
-  let distances = 0;
-  let squares = 0;
-  for (let n = 0; n < finite; n++) {
-    const distance = chunk[n] * scale - origin;
-    distances += distance;
-    squares += distance * distance;
-  }
-  const offset = distances / finite;
-  summary.sum = sum / scale;
-  summary.sumError = error / scale;
-  summary.origin = origin / scale;
-  summary.offset = offset / scale;
-  summary.deviation = Math.sqrt(Math.max(0, squares / finite - offset * offset)) / scale;
-  return summary;
+  const { scale, moments } = SCALES[largest > 2 ** 400 ? 0 : largest < 2 ** -400 ? 2 : 1];
+  const [[sum, sumError], [finite, origin, offset, squares]] = moments(address, length);
+  return {
+    finite,
+    infinite: count - finite,
+    nanCount: length - count,
+    min,
+    max,
+    sum: sum / scale,
+    sumError: sumError / scale,
+    origin: origin / scale,
+    offset: offset / scale,
+    deviation: Math.sqrt(Math.max(0, squares / finite)) / scale,
+  };
+}
+
+/** Reduces the last of some steps over a chunk, skipping NaN, to the fields of each reduction's cell. */
+function reducer(ops: ReduceOp[], steps: Step[]): (address: number, length: number) => Float64Array[] {
+  const reductions = ops.map(
+    (op) => ({ op, dtype: 'float64', skipNaN: true, step: steps.length - 1 }) as const,
+  );
+  const loop = new CompiledLoop({ steps, outputs: [], reductions });
+  return (address, length) => {
+    const cells = ops.map((_, n) => address + 8 * CHUNK_LENGTH + 64 * n);
+    for (const [n, reduction] of reductions.entries()) startCells(reduction, cells[n], 1);
+    loop.run({
+      rows: 1,
+      columns: length,
+      inputs: [{ start: address, rowStride: 0, columnStride: 1 }],
+      outputs: [],
+      reductions: cells.map((start) => ({ cells: { start, rowStride: 0, columnStride: 0 } })),
+    });
+    return reductions.map((reduction, n) => itemsAt('float64', cells[n], cellBytes(reduction) / 8));
+  };
 }
 
 /** What `a + b` loses to rounding. */

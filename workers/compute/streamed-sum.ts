@@ -10,18 +10,15 @@ import { isBlock } from '../../src/values/block.js';
 import { unpack } from '../../src/values/packed.js';
 import { partType } from '../../src/values/part-types.js';
 import { ElementReader } from '../elements/read-element.js';
+import { allocate, bytesAt, free, hasMemory, itemsAt } from '../simd/memory.js';
 import type { Floats } from './arithmetic.js';
 import type { Lease } from './lease.js';
-import { type Adder, makeAdder } from './simd-adder.js';
 
 /** The indices in one stream, and so the most open files. An aligned run of this length is a subtree. */
 const RUN_LENGTH = 16;
 
 /** One block of memory for each level of such a subtree. */
 const LEVELS = Math.log2(RUN_LENGTH) + 1;
-
-/** Made at its first use. Where it can't be, a sum is computed as any other reduction is. */
-let made: { adder: Adder | undefined } | undefined;
 
 /** An open file, and its leaf in the tree. */
 interface Addend {
@@ -49,26 +46,24 @@ export async function streamSum(
   const runOf = (item: Item | undefined): number => Math.floor((item?.index ?? -1) / RUN_LENGTH);
   const first = items[position];
   if (runOf(items[position - 1]) === runOf(first)) return [];
-  made ??= { adder: makeAdder(LEVELS) };
-  const { adder } = made;
-  if (!adder) return [];
+  if (!hasMemory()) return [];
   const rest = items
     .slice(position + 1, position + RUN_LENGTH)
     .filter((item) => runOf(item) === runOf(first));
 
   const addends: Addend[] = [];
+  const levels = allocate(LEVELS * RUN_BYTES);
   const addAll = async (): Promise<number[]> => {
     for (const { index, operands } of rest) {
       const reader = await ElementReader.open({ store, slot: operands[0] as number });
       addends.push({ index, reader });
       if (!(await isLike(reader, value, total))) return [];
     }
-    for (let block = 0; addends.length > 0 && block * RUN_BYTES < total.byteLength; block++) {
-      await addBlock(adder, plan.tree, first.index, total, addends, block);
-    }
+    if (addends.length > 0) await addFiles(plan.tree, first.index, total, addends, levels);
     return addends.map(({ reader }) => reader.size);
   };
   return closing(addAll(), async () => {
+    free(levels);
     await settleAll(addends.map(({ reader }) => reader.close()));
   });
 }
@@ -93,34 +88,44 @@ async function isLike(reader: ElementReader, value: unknown, total: Floats): Pro
   return isBlock(other) && floatsOf(other) !== undefined && sameShape(other.shape, value.shape);
 }
 
-async function addBlock(
-  adder: Adder,
+/** `levels` is the address of a block of memory for each level of the subtree. */
+async function addFiles(
   tree: Tree,
   firstIndex: number,
   total: Floats,
   addends: Addend[],
-  block: number,
+  levels: number,
 ): Promise<void> {
-  const Type = types.isFloat32Array(total) ? Float32Array : Float64Array;
-  const perBlock = RUN_BYTES / Type.BYTES_PER_ELEMENT;
-  const start = total.subarray(block * perBlock, (block + 1) * perBlock);
-  const floatsIn = ({ buffer, byteOffset }: Uint8Array<ArrayBuffer>): Floats =>
-    new Type(buffer, byteOffset, start.length);
-  let next = 0;
-  /** Adds to a leaf each subtree on its right that meets it below a height. */
-  const absorb = async (sum: Floats, index: number, height: number, level: number): Promise<Floats> => {
-    while (next < addends.length) {
-      const addend = addends[next];
-      const meeting = meetingHeight(tree, index, addend.index);
-      if (meeting >= height) break;
-      next++;
-      const leaf = adder.bytes(level, start.byteLength);
-      await addend.reader.read(0, block * RUN_BYTES, leaf);
-      adder.add(sum, await absorb(floatsIn(leaf), addend.index, meeting, level + 1));
-    }
-    return sum;
-  };
-  const root = floatsIn(adder.bytes(0, start.byteLength));
-  root.set(start);
-  start.set(await absorb(root, firstIndex, Infinity, 1));
+  const dtype = types.isFloat32Array(total) ? 'float32' : 'float64';
+  const { CompiledLoop } = await import('../simd/loop.js');
+  const adder = new CompiledLoop({
+    steps: [
+      { op: 'input', dtype, input: 0 },
+      { op: 'input', dtype, input: 1 },
+      { op: 'add', dtype, args: [0, 1] },
+    ],
+    outputs: [2],
+    reductions: [],
+  });
+  const perBlock = RUN_BYTES / total.BYTES_PER_ELEMENT;
+  for (let block = 0; block * perBlock < total.length; block++) {
+    const part = total.subarray(block * perBlock, (block + 1) * perBlock);
+    let next = 0;
+    /** Adds to the leaf at an address each subtree on its right that meets it below a height. */
+    const absorb = async (sum: number, index: number, height: number): Promise<void> => {
+      const inputs = [sum, sum + RUN_BYTES].map((start) => ({ start, rowStride: 0, columnStride: 1 }));
+      while (next < addends.length) {
+        const addend = addends[next];
+        const meeting = meetingHeight(tree, index, addend.index);
+        if (meeting >= height) break;
+        next++;
+        await addend.reader.read(0, block * RUN_BYTES, bytesAt(sum + RUN_BYTES, part.byteLength));
+        await absorb(sum + RUN_BYTES, addend.index, meeting);
+        adder.run({ rows: 1, columns: part.length, inputs, outputs: [inputs[0]], reductions: [] });
+      }
+    };
+    itemsAt(dtype, levels, part.length).set(part);
+    await absorb(levels, firstIndex, Infinity);
+    part.set(itemsAt(dtype, levels, part.length));
+  }
 }

@@ -24,7 +24,7 @@ const HEADER = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0];
 const SECTION = { type: 1, import: 2, function: 3, export: 7, code: 10 };
 const KIND = { function: 0, memory: 2 };
 const [FUNCTION_TYPE, NO_RESULT] = [0x60, 0x40];
-const [LOOP, IF, ELSE, END, BRANCH, CALL, LOCAL_GET, LOCAL_SET] = [3, 4, 5, 0x0b, 0x0c, 0x10, 0x20, 0x21];
+const [LOOP, IF, ELSE, END, BRANCH_IF, CALL, LOCAL_GET, LOCAL_SET] = [3, 4, 5, 0x0b, 0x0d, 0x10, 0x20, 0x21];
 
 interface Draft {
   locals: Type[];
@@ -97,14 +97,13 @@ export function when([condition]: Value, then: () => void, otherwise?: () => voi
   draft.body.push(END);
 }
 
-/** `while (condition()) body();` */
+/** `while (condition()) body();` The test is at the bottom, or V8 would move nothing out of the loop. */
 export function repeat(condition: () => Value, body: () => void): void {
-  draft.body.push(LOOP, NO_RESULT);
   when(condition(), () => {
+    draft.body.push(LOOP, NO_RESULT);
     body();
-    draft.body.push(BRANCH, 1);
+    emit([BRANCH_IF, 0, END], [condition()]);
   });
-  draft.body.push(END);
 }
 
 /** Calls JavaScript with some doubles, for some more. It is slow, and so for rare cases. */

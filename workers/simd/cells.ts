@@ -88,7 +88,7 @@ export function accumulate(reduction: Reduction, rows: number, columns: number, 
   if (cells.columnStride !== 0) {
     if (cells.rowStride === 0) reduceRows(reduction, rows, columns, places);
     else for (let row = 0; row < rows; row++) reduceRows(reduction, 1, columns, from(places, row, 0));
-  } else if (cells.rowStride !== 0 && (rows >= LANES || !isLong)) {
+  } else if (cells.rowStride === 0 ? rows === 1 && !isLong : rows >= LANES || !isLong) {
     reduceRows(reduction, columns, rows, turned(places));
   } else if (cells.rowStride !== 0) {
     for (let row = 0; row < rows; row++) {

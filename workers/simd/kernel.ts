@@ -17,7 +17,7 @@ interface Compiled {
 
 const MOST_CACHED = 512;
 
-/** The least recently used comes first. */
+/** The oldest comes first, and makes room for a new one. */
 const cache = new Map<string, Compiled>();
 
 /**
@@ -38,9 +38,8 @@ export function kernel(
     const { bytes, imports } = assemble(types, write);
     compiled = { module: new WebAssembly.Module(bytes), imports, instances: new WeakMap() };
     if (cache.size === MOST_CACHED) cache.delete(cache.keys().next().value ?? '');
+    cache.set(key, compiled);
   }
-  cache.delete(key);
-  cache.set(key, compiled);
   let run = compiled.instances.get(memory);
   if (!run) {
     run = new WebAssembly.Instance(compiled.module, { js: { ...compiled.imports, memory } }).exports.run;

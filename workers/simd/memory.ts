@@ -29,6 +29,7 @@ const ALIGNMENT = 64;
 const IDLE_MS = 1000;
 
 let memory: Memory | undefined;
+let isPossible = true;
 let idleTimer: NodeJS.Timeout | undefined;
 
 /** What is allocated, in the order of addresses. */
@@ -53,6 +54,16 @@ export function threadMemory(): Memory {
   }
   idleTimer = setTimeout(dropIfIdle, IDLE_MS).unref();
   return memory;
+}
+
+/** Whether this thread can have a memory, for callers that can do without. A failure is slow, so it is final. */
+export function hasMemory(): boolean {
+  try {
+    if (isPossible) threadMemory();
+  } catch {
+    isPossible = false;
+  }
+  return isPossible;
 }
 
 /** Reserves bytes, whose contents are arbitrary, and returns their address. It detaches every earlier view. */
