@@ -3,12 +3,12 @@ import { dirname, join } from 'node:path';
 import tmp from 'tmp';
 import { codeOf, failure, printable } from '../errors/errors.js';
 import { fileSystem } from '../storage/file-system.js';
-import { discardFile, syncFolder } from '../storage/small-files.js';
-import { atExit } from './exit-hook.js';
+import { syncFolder } from '../storage/small-files.js';
 import { isBlankLog } from './index-log.js';
-import { acquireLock, relockAsKept } from './lock.js';
+import { acquireLock, filesOf, LOCK_NAME, releaseLock, setDisposable } from './lock.js';
 import { removeTree, removeTreeNow } from './remove-tree.js';
 import { removeIfAbandoned, sweepOnce } from './sweep.js';
+import { unwatch, watch } from './watcher.js';
 
 /** Where a new store goes. */
 export interface Site {
@@ -23,15 +23,19 @@ export interface Site {
 
 /** A store's folder, held by its one writer. */
 export class Folder {
+  /** The folders to release at exit. If the process ends in any other way, the watcher does it. */
+  static readonly #held = new Set<Folder>();
+
   readonly path: string;
   #disposable: boolean;
   #lock: string | undefined;
   #sweep: Promise<void> | undefined;
-  readonly #withdraw = atExit(() => this.#releaseNow());
 
   private constructor(path: string, disposable: boolean) {
     this.path = path;
     this.#disposable = disposable;
+    if (Folder.#held.size === 0) process.on('exit', Folder.#releaseAll);
+    Folder.#held.add(this);
   }
 
   /** Makes and locks a folder. A named one may exist already, if it is empty. */
@@ -49,9 +53,12 @@ export class Folder {
     const folder = new Folder(path, name === undefined);
     folder.#sweep = sweep;
     try {
-      folder.#lock = await acquireLock(path, disposable);
-      if (name !== undefined) await assertEmpty(path);
-      if (temporary && !isOurs) await fileSystem.makePrivate(path);
+      await folder.#acquire(name === undefined && disposable, name === undefined);
+      if (name !== undefined) {
+        await assertEmpty(path);
+        if (temporary && !isOurs) await fileSystem.makePrivate(path);
+        if (disposable) await setDisposable(folder.#lock as string, true);
+      }
       folder.#disposable = disposable;
       if (durable) await syncParents(path, firstMade ?? path);
     } catch (error) {
@@ -64,9 +71,14 @@ export class Folder {
 
   /** Locks an existing store's folder. */
   static async open(path: string): Promise<Folder> {
-    const lock = await acquireLock(path, false);
     const folder = new Folder(path, false);
-    folder.#lock = lock;
+    try {
+      // A writer that had no time to unlock may have left temporary stores too.
+      if (await folder.#acquire(false, false)) folder.#sweep = sweepOnce(dirname(path));
+    } catch (error) {
+      folder.#forget();
+      throw error;
+    }
     return folder;
   }
 
@@ -77,7 +89,7 @@ export class Folder {
 
   /** Makes a disposable folder a kept one. */
   async keep(): Promise<void> {
-    await relockAsKept(this.#lock as string);
+    await setDisposable(this.#lock as string, false);
     this.#disposable = false;
   }
 
@@ -89,16 +101,33 @@ export class Folder {
   /** Removes a disposable folder, and unlocks a kept one. If that fails, it is tried again at exit. */
   async release(): Promise<void> {
     if (this.#disposable) await removeTree(this.path);
-    else if (this.#lock) await discardFile(this.#lock);
-    this.#withdraw();
+    if (this.#lock) await releaseLock(this.#lock);
+    this.#forget();
     await this.#sweep;
   }
 
-  #releaseNow(): void {
-    try {
-      if (this.#disposable) removeTreeNow(this.path);
-      else if (this.#lock) rmSync(this.#lock, { force: true });
-    } catch {}
+  #acquire(disposable: boolean, isUnnamed: boolean): Promise<boolean> {
+    return acquireLock(this.path, disposable, (lock) => {
+      watch(lock, isUnnamed);
+      if (this.#lock) unwatch(this.#lock);
+      this.#lock = lock;
+    });
+  }
+
+  #forget(): void {
+    if (this.#lock) unwatch(this.#lock);
+    Folder.#held.delete(this);
+    if (Folder.#held.size === 0) process.off('exit', Folder.#releaseAll);
+  }
+
+  static #releaseAll(): void {
+    for (const folder of Folder.#held) {
+      try {
+        if (folder.#disposable) removeTreeNow(folder.path);
+        else if (folder.#lock) for (const file of filesOf(folder.#lock)) rmSync(file, { force: true });
+        folder.#forget();
+      } catch {}
+    }
   }
 }
 
@@ -118,9 +147,10 @@ async function makeNamedFolder(path: string, isPrivate: boolean): Promise<boolea
 async function assertEmpty(path: string): Promise<void> {
   const isFolder = (await fileSystem.probe(path)).isDirectory();
   // A writer that was killed before it described its store leaves these only.
-  const leftovers = /^(lock\.[\da-f]{12}|store\.[\da-f]{12}\.tmp|index\.log)$/;
+  const leftovers = /^(store\.[\da-f]{12}\.tmp|index\.log)$/;
   const names = isFolder ? (await fileSystem.list(path)).map(({ name }) => name) : undefined;
-  if (names?.every((name) => leftovers.test(name)) && (await isBlankLog(path))) return;
+  if (names?.every((name) => LOCK_NAME.test(name) || leftovers.test(name)) && (await isBlankLog(path)))
+    return;
   const message = `${printable(path)} already exists and is not an empty folder. Open it with open(), remove it, or choose another name.`;
   throw failure('EEXIST', message, { path });
 }

@@ -1,4 +1,5 @@
-import { basename, join } from 'node:path';
+import { uptime } from 'node:os';
+import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { codeOf, failure, printable, show } from '../errors/errors.js';
 import { KiB } from '../errors/limits.js';
@@ -12,10 +13,13 @@ import {
   withFile,
   writeFully,
 } from '../storage/small-files.js';
-import { hasEnded, type Owner, thisProcess } from './owner.js';
-import { condemnedFrom } from './remove-tree.js';
+import { isOnLocalDisk } from './file-system-type.js';
+import { dropKernelLock, isKernelLockHeld, takeKernelLock } from './kernel-lock.js';
+import { hasThisHostName, type Owner, type OwnerState, stateByPid, thisProcess } from './owner.js';
+import { ignoreMissing } from './remove-tree.js';
 
-const LOCK_NAME = /^lock\.[\da-f]{12}$/;
+/** Matches the names of a lock's two files, capturing that of the first. */
+export const LOCK_NAME = /^(lock\.[\da-f]{12})(?:\.live)?$/;
 
 /** Two writers that arrive together both step back, so each tries again after a random pause. */
 const ATTEMPTS = 30;
@@ -31,108 +35,193 @@ export interface Claim extends Owner {
   inode: string;
   /** Whether the folder is to be removed once its owner has ended. */
   disposable: boolean;
+  /** Whether the owner has a kernel lock, on what it sees as a local disk. */
+  localDisk?: boolean;
 }
 
-/** A lock file. Its claim is undefined if it is unreadable, as it is while it is being written. */
+/** A lock. Its claim is undefined if it is unreadable, as it is while it is being written. */
 export interface FoundLock {
   path: string;
   claim: Claim | undefined;
 }
 
+/** A lock's files: its claim, and beside it the file that the kernel keeps locked. */
+export function filesOf(lock: string): [claim: string, live: string] {
+  return [lock, `${lock}.live`];
+}
+
 /**
- * Makes this process the folder's one writer, and returns the path of its lock file.
+ * Makes this process the folder's one writer. Resolves to whether an earlier owner had left a lock behind.
  *
- * Each contender writes a file of its own and then looks for others, so of two that overlap at least one
- * sees the other. No name is ever reused, so removing a dead writer's file can't remove a live one's.
+ * Each contender writes a lock of its own and then looks for others, so of two that overlap at least one
+ * sees the other. No name is ever reused, so removing a dead writer's lock can't remove a live one's.
+ *
+ * @param onAttempt Is told the path of each lock before it is written. The last is the one that is held.
  */
-export async function acquireLock(folder: string, disposable: boolean): Promise<string> {
-  const inode = String((await fileSystem.probe(join(folder, '/'))).ino);
+export async function acquireLock(
+  folder: string,
+  disposable: boolean,
+  onAttempt: (lock: string) => void,
+): Promise<boolean> {
+  const [inode, isLocal] = await Promise.all([inodeOf(folder), isOnLocalDisk(folder)]);
   const met: string[] = [];
   for (let attempt = 1; ; attempt++) {
-    const path = await writeLock({ ...thisProcess(), folder, inode, disposable });
-    let rival: FoundLock | undefined;
+    const path = join(folder, `lock.${newToken()}`);
+    onAttempt(path);
+    let rival: Rival | undefined;
     try {
+      // First, so that no claim is ever seen whose kernel lock is still to be taken.
+      const hasKernelLock = await takeKernelLock(filesOf(path)[1]);
+      const localDisk = hasKernelLock && isLocal;
+      await writeClaim(path, { ...thisProcess(), folder, inode, disposable, localDisk });
       const others = (await findLocks(folder)).filter((lock) => lock.path !== path);
-      rival = others.find(({ claim }) => claim && isInForce(claim, folder, inode));
-      // A writer that has come and gone may have removed this file while it was still empty.
-      if (!rival && (await readClaim(path))) {
-        for (const stale of others) await discardFile(stale.path);
-        return path;
+      [rival] = await findRivals(others, folder, inode);
+      if (!rival && (await isIntact(path, hasKernelLock))) {
+        for (const stale of others) await releaseLock(stale.path);
+        return others.some(({ claim }) => claim?.inode === inode);
       }
     } catch (error) {
-      await discardFile(path);
+      await releaseLock(path);
       throw error;
     }
-    await discardFile(path);
+    await releaseLock(path);
     if (rival) met.push(rival.path);
     const isHeld = met.filter((lock) => lock === rival?.path).length === SIGHTINGS;
-    if (isHeld || attempt === ATTEMPTS)
-      throw rival?.claim ? locked(folder, rival.path, rival.claim) : lostLock(path);
+    if (isHeld || attempt === ATTEMPTS) throw rival ? locked(rival) : lostLock(path);
     await setTimeout(Math.random() * PAUSE_MS * attempt);
   }
 }
 
-/** Rewrites the lock on a disposable folder so that it keeps the folder. */
-export async function relockAsKept(lock: string): Promise<void> {
-  const claim = await readClaim(lock);
-  if (!claim) throw lostLock(lock);
-  await replaceFile(lock, Buffer.from(JSON.stringify({ ...claim, disposable: false })), false);
+/** Removes a lock's files, if they are still there. It never rejects. */
+export async function releaseLock(lock: string): Promise<void> {
+  const files = filesOf(lock);
+  for (const file of files) await discardFile(file);
+  await dropKernelLock(files[1]);
 }
 
-/** The lock files in a folder. */
+/** Rewrites this process's lock, to say whether its folder goes once the process has ended. */
+export async function setDisposable(lock: string, disposable: boolean): Promise<void> {
+  const claim = await readClaim(lock);
+  if (!claim) throw lostLock(lock);
+  await replaceFile(lock, Buffer.from(JSON.stringify({ ...claim, disposable })), false);
+}
+
+/**
+ * Removes a folder's locks on the user's word that their owners have ended, and resolves to those owners.
+ * Rejects with `ERR_LOCKED`, and removes nothing, if one is known to be running on this machine.
+ */
+export async function unlockFolder(folder: string): Promise<Pick<Owner, 'pid' | 'host'>[]> {
+  const locks = await findLocks(folder);
+  const rivals = await findRivals(locks, folder, await inodeOf(folder));
+  const running = rivals.find(({ state }) => state === 'running');
+  if (running) throw locked(running);
+  for (const file of locks.flatMap(({ path }) => filesOf(path)))
+    await fileSystem.remove(file).catch(ignoreMissing);
+  return locks.flatMap(({ claim }) => (claim ? [{ pid: claim.pid, host: claim.host }] : []));
+}
+
+/** The locks in a folder. */
 export async function findLocks(folder: string): Promise<FoundLock[]> {
+  const names = (await fileSystem.list(folder)).flatMap(({ name }) => LOCK_NAME.exec(name)?.[1] ?? []);
   const locks: FoundLock[] = [];
-  for (const { name } of await fileSystem.list(folder)) {
-    if (LOCK_NAME.test(name))
-      locks.push({ path: join(folder, name), claim: await readClaim(join(folder, name)) });
-  }
+  for (const name of new Set(names))
+    locks.push({ path: join(folder, name), claim: await readClaim(join(folder, name)) });
   return locks;
 }
 
-/** Whether a claim says that this very folder, not a copy or a renamed one, was left behind by a dead owner. */
-export function marksAbandoned(claim: Claim | undefined, folder: string, inode: string): boolean {
-  if (claim?.disposable !== true || claim.inode !== inode || claim.user !== thisProcess().user) return false;
-  return basename(condemnedFrom(claim.folder)) === basename(condemnedFrom(folder)) && hasEnded(claim);
-}
-
-async function writeLock(claim: Claim): Promise<string> {
-  const path = join(claim.folder, `lock.${newToken()}`);
+/** What a lock says, or undefined if it is missing or unreadable. */
+export async function readClaim(lock: string): Promise<Claim | undefined> {
   try {
-    await withFile(path, 'create', (file) => writeFully(file, Buffer.from(JSON.stringify(claim)), 0));
-  } catch (error) {
-    await discardFile(path);
-    if (error instanceof Error && ['EACCES', 'EROFS', 'ENOSPC'].includes(String(codeOf(error)))) {
-      error.message += '. A writer needs a lock file there; open() with readOnly: true needs none.';
-    }
-    throw error;
-  }
-  return path;
-}
-
-async function readClaim(path: string): Promise<Claim | undefined> {
-  try {
-    const claim: Claim | null = JSON.parse(String(await readSmallFile(path, 64 * KiB)));
+    const claim: (Claim & { machine?: string }) | null = JSON.parse(
+      String(await readSmallFile(lock, 64 * KiB)),
+    );
     // A process id of 0 or below would stand for a whole group.
-    return claim && Number.isInteger(claim.pid) && claim.pid > 0 && typeof claim.folder === 'string'
-      ? claim
-      : undefined;
+    if (!claim || !Number.isInteger(claim.pid) || claim.pid <= 0 || typeof claim.folder !== 'string')
+      return undefined;
+    // Version 0.1 calls it `machine`, and would take a live owner on a clone for dead if it found it there.
+    return { ...claim, machineId: claim.machine ?? claim.machineId };
   } catch (error) {
     if (error instanceof SyntaxError || codeOf(error) === 'ERR_CORRUPT') return undefined;
     throw error;
   }
 }
 
-function isInForce(claim: Claim, folder: string, inode: string): boolean {
-  // Inode numbers alone can't tell: overlay, FAT and some network file systems do not keep them.
-  const isCopy = claim.inode !== inode && claim.folder !== folder;
-  return !isCopy && !hasEnded(claim);
+/** What can be proved about the owner of a lock. One on another machine is never known to be running. */
+export async function stateOf(lock: string, claim: Claim): Promise<OwnerState> {
+  const byPid = stateByPid(claim);
+  if (byPid === 'running') return byPid;
+  const { boot } = thisProcess();
+  const isHeld = await isKernelLockHeld(filesOf(lock)[1]);
+  if (boot === '' || claim.boot === '') return isHeld ? 'unknown' : byPid;
+  if (claim.boot === boot) return isHeld === undefined ? byPid : isHeld ? 'running' : 'ended';
+
+  // Another boot is this machine before a restart, or another machine. Only a local disk rules out the second.
+  if (isHeld || !(await isOnLocalDisk(dirname(lock)))) return 'unknown';
+  if (isHeld === false) return claim.localDisk ? 'ended' : 'unknown';
+  // With no kernel lock, as from version 0.1, the disk may also be one that this machine serves to others.
+  return hasThisHostName(claim) && (claim.localDisk || (await isOlderThanBoot(lock))) ? 'ended' : 'unknown';
+}
+
+/** A lock that is in force. */
+interface Rival {
+  path: string;
+  claim: Claim;
+  state: OwnerState;
+}
+
+async function findRivals(locks: FoundLock[], folder: string, inode: string): Promise<Rival[]> {
+  const rivals: Rival[] = [];
+  for (const { path, claim } of locks) {
+    if (!claim || (await cameWithCopy(path, claim, folder, inode))) continue;
+    const state = await stateOf(path, claim);
+    if (state !== 'ended') rivals.push({ path, claim, state });
+  }
+  return rivals;
+}
+
+async function cameWithCopy(lock: string, claim: Claim, folder: string, inode: string): Promise<boolean> {
+  if (claim.inode === inode || claim.folder === folder) return false;
+  // A network file system may give a folder another inode number on each mount, so a held lock stands there.
+  return (await isOnLocalDisk(folder)) || !(await isKernelLockHeld(filesOf(lock)[1]));
+}
+
+/** A writer that has come and gone may have removed a lock's files while its claim was still unreadable. */
+async function isIntact(lock: string, hasKernelLock: boolean): Promise<boolean> {
+  if (hasKernelLock && !(await fileSystem.probe(filesOf(lock)[1]).catch(ignoreMissing))) return false;
+  return (await readClaim(lock)) !== undefined;
+}
+
+async function isOlderThanBoot(path: string): Promise<boolean> {
+  const stats = await fileSystem.probe(path).catch(ignoreMissing);
+  return stats !== undefined && Number(stats.mtimeMs) < Date.now() - uptime() * 1000;
+}
+
+async function inodeOf(folder: string): Promise<string> {
+  // The slash follows a link to the folder.
+  return String((await fileSystem.probe(join(folder, '/'))).ino);
+}
+
+async function writeClaim(path: string, claim: Claim): Promise<void> {
+  try {
+    await withFile(path, 'create', (file) => writeFully(file, Buffer.from(JSON.stringify(claim)), 0));
+  } catch (error) {
+    if (error instanceof Error && ['EACCES', 'EROFS', 'ENOSPC'].includes(String(codeOf(error)))) {
+      error.message += '. A writer needs a lock file there; open() with readOnly: true needs none.';
+    }
+    throw error;
+  }
 }
 
 function lostLock(path: string): Error {
   return damagedFile(path, 'it does not hold what was just written to it');
 }
 
-function locked(folder: string, path: string, { pid, host }: Claim): Error {
-  const message = `${printable(folder)} is open for writing in process ${pid} on ${show(host)}. Close it there, or open it with readOnly: true. If you know that it has ended (on another host or in another container, this can't be seen), delete ${printable(path)}.`;
+function locked({ path, claim: { pid, host }, state }: Rival): Error {
+  const folder = printable(dirname(path));
+  const doubt =
+    state === 'running'
+      ? ''
+      : ` Whether that process has ended can't be seen from here, as when it ran on another host or machine. If you know that it has, run: serialized-element-arrays unlock ${folder}`;
+  const message = `${folder} is open for writing in process ${pid} on ${show(host)}. Close it there, or open it with readOnly: true.${doubt}`;
   return failure('ERR_LOCKED', message, { pid, host, path });
 }

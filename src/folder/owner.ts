@@ -7,13 +7,16 @@ export interface Owner {
   pid: number;
   host: string;
   user: string;
-  machine: string;
+  machineId: string;
   boot: string;
   /** The namespaces in which `pid` and `started` mean something. */
   namespace: string;
   /** When the process started, in clock ticks since boot. */
   started: string;
 }
+
+/** What can be proved about an owner. */
+export type OwnerState = 'running' | 'ended' | 'unknown';
 
 let self: Owner | undefined;
 
@@ -25,7 +28,7 @@ export function thisProcess(): Owner {
     pid: process.pid,
     host: hostname(),
     user: String(process.geteuid?.() ?? orEmpty(() => userInfo().username)),
-    machine: orEmpty(() => readFileSync('/etc/machine-id', 'utf8')),
+    machineId: orEmpty(() => readFileSync('/etc/machine-id', 'utf8')),
     boot: orEmpty(() => readFileSync('/proc/sys/kernel/random/boot_id', 'utf8')),
     namespace: ['pid', 'time'].map((kind) => orEmpty(() => readlinkSync(`/proc/self/ns/${kind}`))).join(''),
     // A /proc that was mounted for another namespace numbers its processes differently.
@@ -34,26 +37,35 @@ export function thisProcess(): Owner {
   return self;
 }
 
-/** Whether a process ran on this machine. */
-function isLocal(owner: Owner): boolean {
-  const { host, machine } = thisProcess();
-  return owner.host === host && owner.machine === machine;
+/** Whether an owner's machine has the name and the id of this one. So has a clone of it. */
+export function hasThisHostName(owner: Owner): boolean {
+  const { host, machineId } = thisProcess();
+  return owner.host === host && owner.machineId === machineId;
 }
 
-/** Whether a process is known to have ended. One on another host or in another container never is. */
-export function hasEnded(owner: Owner): boolean {
-  const { boot, namespace } = thisProcess();
-  if (!isLocal(owner)) return false;
-  if (owner.boot !== boot) return owner.boot !== '' && boot !== '';
-  if (owner.namespace !== namespace) return false;
+/** What an owner's process id proves. That is nothing for another container, boot or machine. */
+export function stateByPid(owner: Owner): OwnerState {
+  const here = thisProcess();
+  if (!hasThisHostName(owner) || owner.boot !== here.boot || owner.namespace !== here.namespace)
+    return 'unknown';
   try {
     process.kill(owner.pid, 0);
   } catch (error) {
-    if (codeOf(error) === 'ESRCH') return true;
+    if (codeOf(error) === 'ESRCH') return 'ended';
   }
-  if (thisProcess().started === '') return false;
+  if (here.started === '') return 'unknown';
   const { started, isZombie } = statusOf(owner.pid);
-  return isZombie || (started !== '' && owner.started !== '' && started !== owner.started);
+  if (isZombie) return 'ended';
+  if (started === '' || owner.started === '') return 'unknown';
+  return started === owner.started ? 'running' : 'ended';
+}
+
+/**
+ * For a failure to learn or leave a fact about an owner. A passing shortage is thrown again: taken for a fact
+ * that the system lacks, it would make a lock that nobody can judge.
+ */
+export function ignoreUnlessShortage(error: unknown): undefined {
+  if (['EMFILE', 'ENFILE', 'ENOMEM'].includes(String(codeOf(error)))) throw error;
 }
 
 function statusOf(pid: number | 'self'): { pid: number; isZombie: boolean; started: string } {
@@ -65,12 +77,10 @@ function statusOf(pid: number | 'self'): { pid: number; isZombie: boolean; start
   return { pid: Number.parseInt(text, 10), isZombie, started: fields[19] ?? '' };
 }
 
-/** A passing shortage is thrown: taken for a missing fact, it would make a lock that nobody can judge. */
 function orEmpty(read: () => string): string {
   try {
     return read().trim();
   } catch (error) {
-    if (['EMFILE', 'ENFILE', 'ENOMEM'].includes(String(codeOf(error)))) throw error;
-    return '';
+    return ignoreUnlessShortage(error) ?? '';
   }
 }

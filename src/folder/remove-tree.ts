@@ -1,5 +1,5 @@
-import { renameSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, renameSync, rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { settleAll } from '../async/settle-all.js';
 import { codeOf } from '../errors/errors.js';
 import { fileSystem } from '../storage/file-system.js';
@@ -9,13 +9,13 @@ import { newToken } from '../storage/small-files.js';
 const PARALLEL_REMOVALS = 8;
 
 /** A name for a folder that is about to be removed. A sweep still knows it, should the removal be cut off. */
-export function condemnedName(folder: string): string {
+export function nameForRemoval(folder: string): string {
   return `${folder}.${newToken()}.old`;
 }
 
-/** The path that a folder had before it was given any {@link condemnedName}. */
-export function condemnedFrom(folder: string): string {
-  return folder.replace(/(\.[\da-f]{12}\.old){1,8}$/, '');
+/** The name that a folder had before it was given any {@link nameForRemoval}. */
+export function originalName(folder: string): string {
+  return basename(folder).replace(/(\.[\da-f]{12}\.old){1,8}$/, '');
 }
 
 /** Removes a folder and all in it, without following links. A lock goes last: it marks what may be swept. */
@@ -30,18 +30,21 @@ export async function removeTree(folder: string): Promise<void> {
 
 /** The same, for a process that is exiting while its workers may still be writing. */
 export function removeTreeNow(folder: string): void {
-  let target = condemnedName(folder);
+  let target = nameForRemoval(folder);
   try {
     // From here on, a worker can't create a file: the path that it knows is gone.
     renameSync(folder, target);
   } catch {
     target = folder;
   }
-  for (let attempt = 0; attempt < 5; attempt++) {
+  for (let attempt = 1; ; attempt++) {
     try {
-      rmSync(target, { recursive: true, force: true });
+      const files = readdirSync(target).filter((name) => !name.startsWith('lock.'));
+      for (const name of [...files, '']) rmSync(join(target, name), { recursive: true, force: true });
       return;
-    } catch {}
+    } catch (error) {
+      if (attempt === 5) throw error;
+    }
   }
 }
 
@@ -62,6 +65,7 @@ async function removeOnce(folder: string): Promise<void> {
   await fileSystem.removeFolder(folder).catch(ignoreMissing);
 }
 
-function ignoreMissing(error: unknown): undefined {
+/** Throws an error again, unless it says that a file is missing. */
+export function ignoreMissing(error: unknown): undefined {
   if (codeOf(error) !== 'ENOENT') throw error;
 }

@@ -1,3 +1,4 @@
+import { until } from '../support/shared-pool.js';
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -68,5 +69,5 @@ test('a named store that was killed before its shape was known can be made again
   const array = await disk([7].values(), { path, name: 'stream' });
   assert.deepEqual(await array.toArray(), [7]);
   await array.close();
-  assert.deepEqual(readdirSync(path), ['stream']);
+  await until(() => readdirSync(path).join() === 'stream');
 });

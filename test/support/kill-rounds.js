@@ -1,20 +1,25 @@
+import { until } from './shared-pool.js';
+import { findAbandoned, removeIfAbandoned } from '../../dist/src/folder/sweep.js';
 import assert from 'node:assert/strict';
-import { readdirSync, writeSync } from 'node:fs';
+import { existsSync, readdirSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { SerializedElementArray, WorkerPool } from 'serialized-element-arrays';
-import { startProgram } from './program.js';
+import { startIn } from './container.js';
 import { contentsAt, KINDS, randomSource } from './store-kinds.js';
 
 /** In each store, each of these keys is changed by a loop of its own, so that calls overlap. */
 const KEYS = [0, 1, 2, 4500];
 
+const PLACES = [undefined, {}, { withoutFlock: true }, { newBoot: true }];
+
 /**
  * Kills a writer of each kind of store `count` times, and checks after each kill that every key holds what its
  * last resolved call left, or what the next one would. Resolves to the number of calls that had resolved.
+ * With `containers`, three writers in four are process 1 of a new container, and some of those of a new boot.
  */
-export async function killRounds(folder, count, seed) {
+export async function killRounds(folder, count, seed, { containers = false } = {}) {
   const below = randomSource(seed);
   const states = KINDS.map(() => ({}));
   let calls = 0;
@@ -27,15 +32,17 @@ export async function killRounds(folder, count, seed) {
       threads: below(4) === 0 ? 2 : 1,
       warmUp: below(40),
     };
-    const { child, printed, ended } = startProgram(
+    const place = containers ? PLACES[below(PLACES.length)] : undefined;
+    const { kill, printed, ended } = startIn(
+      place,
       `(await import(${JSON.stringify(import.meta.url)})).writeForEver(${JSON.stringify(plan)});`,
     );
     // Some kills land while the last writer's stores are being taken over.
     await printed(below(8) === 0 ? 'opening' : 'busy');
     await setTimeout(below(15));
-    child.kill('SIGKILL');
+    kill('SIGKILL');
     const { stdout, stderr, signal } = await ended;
-    assert.deepEqual({ signal, stderr }, { signal: 'SIGKILL', stderr: '' });
+    assert.deepEqual({ signal, stderr }, { signal: 'SIGKILL', stderr: '' }, `Seed ${seed}, kill ${round + 1}: ${stderr}`);
     const lines = stdout.split('\n');
     for (const [n, kind] of KINDS.entries()) {
       const found = await contentsAt(kind, join(folder, kind.name), { readOnly: true });
@@ -65,6 +72,10 @@ export async function killRounds(folder, count, seed) {
       [],
     );
   }
+  // A container that is killed as it makes a folder may leave it, but with nothing in it to claim it by.
+  for (const left of await findAbandoned(folder)) await removeIfAbandoned(left);
+  const stores = () => readdirSync(folder).filter((name) => existsSync(join(folder, name, 'store.json')));
+  await until(() => stores().length === KINDS.length);
   return calls;
 }
 
@@ -75,6 +86,7 @@ export async function writeForEver({ folder, seed, durable, threads, warmUp }) {
   const stores = await Promise.all(
     KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, pool })),
   );
+  globalThis.temporary = await SerializedElementArray.create([1], { path: folder, pool });
   let calls = 0;
   for (const [n, store] of stores.entries()) {
     KEYS.forEach(async (key) => {

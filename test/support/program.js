@@ -7,10 +7,12 @@ export const LIBRARY = new URL('../../dist/src/index.js', import.meta.url).href;
 /**
  * Starts an ES module, given as text, in a new process. The library is in scope as `sea`.
  * `ended` resolves to its status and output, and `printed(text)` once standard output holds that text.
+ * `via` is a command that starts Node, such as prlimit with its options.
  */
-export function startProgram(source, { flags = [], env = {}, timeout = 60_000 } = {}) {
-  const text = `import * as sea from ${JSON.stringify(LIBRARY)};\n${source}`;
-  const child = spawn(process.execPath, [...flags, '--input-type=module', '-e', text], {
+export function startProgram(source, { flags = [], env = {}, timeout = 60_000, via = [], library = LIBRARY } = {}) {
+  const text = `import * as sea from ${JSON.stringify(library)};\n${source}`;
+  const [command, ...args] = [...via, process.execPath, ...flags, '--input-type=module', '-e', text];
+  const child = spawn(command, args, {
     env: { ...process.env, ...env },
     timeout,
     killSignal: 'SIGKILL',

@@ -1,8 +1,13 @@
+import { until } from '../support/shared-pool.js';
+import { join } from 'node:path';
+import { writeFileSync } from 'node:fs';
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { LIBRARY, startProgram } from '../support/program.js';
 import { elementFiles, scratchFolder } from '../support/scratch.js';
+
+const onLinux = { skip: process.platform !== 'linux' };
 
 const STORE = 'const array = await sea.disk([1, 2]);';
 /** An empty store starts no thread, which keeps these programs quick. */
@@ -19,6 +24,8 @@ async function outcomeOf(t, source, signal) {
     program.child.kill(signal);
   }
   const ended = await program.ended;
+  // After a signal, it is the watcher that removes the store, a moment later.
+  if (ended.signal) await until(() => readdirSync(folder).length === 0);
   const stdout = ended.stdout.replace('ready\n', '').trim();
   return {
     folder,
@@ -86,7 +93,7 @@ describe('a temporary store is removed', { concurrency: 2 }, () => {
     ));
 
   const posix = { skip: process.platform === 'win32' };
-  for (const signal of ['SIGINT', 'SIGTERM']) {
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGKILL']) {
     test(`by ${signal}, which still ends the process`, posix, (t) =>
       assertEnds(t, EMPTY_STORE + WAIT, [signal], signal),
     );
@@ -100,9 +107,7 @@ describe('a temporary store is removed', { concurrency: 2 }, () => {
   })`;
   for (const [signal, method, isFirst] of [
     ['SIGINT', 'on', false],
-    ['SIGINT', 'once', true],
-    ['SIGTERM', 'once', false],
-    ['SIGTERM', 'prependOnceListener', false],
+    ['SIGTERM', 'once', true],
   ]) {
     const listen = `process.${method}('${signal}', ${handler});`;
     test(`only after the application's ${method}('${signal}') has done its work`, posix, (t) =>
@@ -110,10 +115,35 @@ describe('a temporary store is removed', { concurrency: 2 }, () => {
     );
   }
 
-  test('only after a handler that removes itself has done its work', posix, (t) => {
-    const listen = `process.on('SIGINT', function stop() { process.off('SIGINT', stop); (${handler})(); });`;
-    return assertEnds(t, listen + EMPTY_STORE + WAIT, [5, 'true'], 'SIGINT');
+  test("by Ctrl-C, which ends a busy loop at once and reaches the process's whole group", onLinux, async (t) => {
+    const folder = scratchFolder(t);
+    const { child, printed, ended } = startProgram(
+      `${EMPTY_STORE} const kept = await sea.diskDict({}, { name: 'kept' });
+      (await import('node:fs')).writeSync(1, 'ready');
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);`,
+      { via: ['setsid'], env: { TMPDIR: folder } },
+    );
+    await printed('ready');
+    process.kill(-child.pid, 'SIGINT');
+    assert.equal((await ended).signal, 'SIGINT');
+    await until(() => readdirSync(folder).length === 1 && readdirSync(join(folder, 'kept')).length === 2);
   });
+
+  test("when the application's own worker thread is terminated", (t) =>
+    assertEnds(
+      t,
+      `import { once } from 'node:events';
+      import { existsSync } from 'node:fs';
+      import { setTimeout } from 'node:timers/promises';
+      import { Worker } from 'node:worker_threads';
+      const source = ${JSON.stringify(`import * as sea from ${JSON.stringify(LIBRARY)}; ${EMPTY_STORE}
+        (await import('node:worker_threads')).parentPort.postMessage(array.pathname); setInterval(() => array, 1000);`)};
+      const worker = new Worker(new URL('data:text/javascript,' + encodeURIComponent(source)));
+      const [pathname] = await once(worker, 'message');
+      await worker.terminate();
+      while (existsSync(pathname)) await setTimeout(5);`,
+      [0],
+    ));
 
   test('when a handler sends the signal again to end the process', posix, (t) =>
     assertEnds(
@@ -129,4 +159,23 @@ describe('a temporary store is removed', { concurrency: 2 }, () => {
     const { summary, folder, stderr } = await outcomeOf(t, source);
     assert.deepEqual([summary, elementFiles(folder).length], [[0, '', 2], 2], stderr);
   });
+});
+
+test('a store adds no listener but one for exit, patches nothing, and runs no preloaded module again', async (t) => {
+  const folder = scratchFolder(t);
+  const preload = join(folder, 'preload.cjs');
+  writeFileSync(preload, "require('fs').writeFileSync(__dirname + '/loaded-' + process.pid, '');");
+  const { stdout, stderr } = await startProgram(
+    `import assert from 'node:assert/strict';
+    const state = () => [process.emit, process.reallyExit, process.kill, process.eventNames().filter((name) => name !== 'exit')];
+    const before = state();
+    ${EMPTY_STORE}
+    assert.deepEqual(state(), before);
+    (await import('node:fs')).writeSync(1, String(process.pid));
+    process.kill(process.pid, 'SIGKILL');`,
+    { env: { TMPDIR: folder, TEMP: folder, NODE_OPTIONS: `--require ${JSON.stringify(preload)}` } },
+  ).ended;
+  assert.equal(stderr, '');
+  await until(() => !readdirSync(folder).some((name) => name.startsWith('sea')));
+  assert.deepEqual(readdirSync(folder).sort(), [`loaded-${stdout}`, 'preload.cjs']);
 });

@@ -1,6 +1,7 @@
-// npm run soak -- [kills] [seed]   kills a writer at random moments, 1,000 times by default
+// npm run soak -- [kills] [seed]   kills a writer, in a container or not, at random moments, 1,000 times by default
 // npm run soak -- --big-element    stores one 3 GiB element (needs 7 GiB of memory)
 // npm run soak -- --million        stores a million elements (needs 4 GiB of disk)
+import { NEEDS_CONTAINERS } from '../support/container.js';
 import assert from 'node:assert/strict';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -22,7 +23,9 @@ try {
   if (flags['big-element']) await bigElement();
   if (flags.million) await million();
   if (Object.keys(flags).length === 0) {
-    const calls = await killRounds(path, count, seed);
+    const { skip } = NEEDS_CONTAINERS;
+    if (skip) console.log(`No writer will run in a container: ${skip}`);
+    const calls = await killRounds(path, count, seed, { containers: !skip });
     console.log(`${count} kills with seed ${seed}: none of ${calls} resolved calls was lost.`);
   }
 } finally {

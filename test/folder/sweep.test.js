@@ -1,3 +1,6 @@
+import { findLocks } from '../../dist/src/folder/lock.js';
+import { cleanUpAfterOwner } from '../../dist/src/folder/sweep.js';
+import { SerializedElementArray } from 'serialized-element-arrays';
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
@@ -5,6 +8,9 @@ import { test } from 'node:test';
 import { disk } from 'serialized-element-arrays';
 import { runProgram } from '../support/program.js';
 import { scratchFolder } from '../support/scratch.js';
+
+/** As when the watcher can't start, or is killed too. */
+const WITHOUT_WATCHER = "process.execPath = '/no/such/node';";
 
 const onPosix = { skip: !process.getuid };
 
@@ -19,6 +25,7 @@ test("a sweep removes a killed process's temporary stores, and nothing else", on
     ...(process.getuid() === 0 ? ['owner'] : []),
   ];
   const { stdout } = await runProgram(`const path = ${JSON.stringify(path)};
+    ${WITHOUT_WATCHER}
     const stores = [await sea.disk([1], { path, cleanup: false }), await sea.disk([1], { path }), await sea.diskDict({ a: 1 }, { path })];
     stores.push(await sea.disk([1].values(), { path, name: 'streamed' }));
     for (const name of ${JSON.stringify([...spared, 'named', 'half removed'])}) stores.push(await sea.disk([1], { path, name, cleanup: true }));
@@ -31,6 +38,8 @@ test("a sweep removes a killed process's temporary stores, and nothing else", on
       fs.readdirSync(join(path, name)).find((file) => file.startsWith('lock.')),
     );
     fs.writeFileSync(lock, JSON.stringify({ ...JSON.parse(fs.readFileSync(lock)), ...change }));
+    // Without the kernel's word, the claim is all there is to go by.
+    if (name !== 'user') fs.rmSync(`${lock}.live`, { force: true });
   };
   edit('host', { host: 'elsewhere' });
   edit('container', { namespace: 'pid:[1]' });
@@ -84,4 +93,16 @@ test('large stores on tmpfs give one warning, and a small one none', { skip: !ha
       console.error('made', count);
     }`);
   assert.deepEqual(stderr.match(/made 1|STORE_IN_MEMORY/g), ['made 1', 'STORE_IN_MEMORY']);
+});
+
+test("a watcher that is late spares a new store of its owner's name, and one that was taken over", async (t) => {
+  const path = scratchFolder(t);
+  await runProgram(`${WITHOUT_WATCHER}
+    for (const name of ['remade', 'opened']) await sea.disk([], { path: ${JSON.stringify(path)}, name, cleanup: true });
+    process.kill(process.pid, 'SIGKILL');`);
+  const locks = await Promise.all(['remade', 'opened'].map((name) => findLocks(join(path, name))));
+  const stores = [await SerializedElementArray.open(join(path, 'opened')), await disk([], { path, name: 'remade', cleanup: true })];
+  for (const [lock] of locks) await cleanUpAfterOwner(lock.path, false);
+  assert.deepEqual(fs.readdirSync(path).sort(), ['opened', 'remade']);
+  for (const store of stores) await store.close();
 });

@@ -1,3 +1,6 @@
+import { spawnSync } from 'node:child_process';
+import { unlockFolder } from '../../dist/src/folder/lock.js';
+import { thisProcess } from '../../dist/src/folder/owner.js';
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { hostname } from 'node:os';
@@ -66,6 +69,41 @@ for (const [holder, change] of Object.entries({
     await assert.rejects(ARRAY.open(path), { code: 'ERR_LOCKED', path: join(path, locksIn(path)[0]) });
   });
 }
+
+test("version 0.1's lock stands unless its process is gone, or it is older than this boot", onLinux, async (t) => {
+  const outcomeOf = async (change, written = new Date()) => {
+    const path = await withLock(t, { ...change, machine: thisProcess().machineId, machineId: undefined, localDisk: undefined });
+    fs.utimesSync(join(path, locksIn(path)[0]), written, written);
+    return contentsAt(ARRAY, path).then(() => 'opened', ({ code }) => code);
+  };
+  assert.equal(await outcomeOf({}), 'ERR_LOCKED');
+  assert.equal(await outcomeOf({ pid: 2 ** 30 }), 'opened');
+  assert.equal(await outcomeOf({ pid: 2 ** 30, boot: 'of a clone' }), 'ERR_LOCKED');
+  assert.equal(await outcomeOf({ boot: 'earlier' }, new Date(0)), 'opened');
+  assert.equal(await outcomeOf({ boot: 'other', host: 'elsewhere' }, new Date(0)), 'ERR_LOCKED');
+});
+
+test('unlock removes the lock of another host, and refuses that of a running process', onLinux, async (t) => {
+  const path = await withLock(t, { host: 'elsewhere', boot: 'other', pid: 7 });
+  await assert.rejects(ARRAY.open(path), { message: /another host.*serialized-element-arrays unlock \/.*store$/ });
+  assert.deepEqual(await unlockFolder(path), [{ pid: 7, host: 'elsewhere' }]);
+  const store = await ARRAY.open(path);
+  await assert.rejects(unlockFolder(path), { code: 'ERR_LOCKED', pid: process.pid });
+  await store.close();
+  assert.deepEqual(await unlockFolder(path), []);
+});
+
+test('a store that is open for writing can be copied, and the copy is not locked', onLinux, async (t) => {
+  const path = scratchFolder(t);
+  const store = await filled(ARRAY, { 0: 'kept' }, { path, name: 'store' });
+  fs.cpSync(store.pathname, join(path, 'node'), { recursive: true });
+  const script = 'cp -r store cp; cp -al store links; mkdir tar; tar -cf - -C store . | tar -xf - -C tar';
+  assert.equal(spawnSync('sh', ['-ec', script], { cwd: path, encoding: 'utf8' }).stderr, '');
+  for (const copy of ['node', 'cp', 'links', 'tar'])
+    assert.deepEqual(await contentsAt(ARRAY, join(path, copy)), { 0: 'kept' });
+  await assert.rejects(ARRAY.open(store.pathname), { code: 'ERR_LOCKED' });
+  await store.close();
+});
 
 test('a second writer is refused through a link, and after the folder was renamed', onLinux, async (t) => {
   const path = scratchFolder(t);

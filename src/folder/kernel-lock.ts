@@ -1,0 +1,147 @@
+// A file that Linux keeps locked for as long as its owner lives, which any container on the machine can test.
+// A process that is stopped, or whose event loop is blocked, keeps it.
+//
+// It is an empty file under flock(2). Node has no such call, so flock(1) is run on a descriptor that this
+// process keeps open. Without that command it is a listening socket: second choice, as fs.cp refuses to copy one.
+
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { constants } from 'node:fs';
+import { link, lstat, open, stat, unlink } from 'node:fs/promises';
+import { connect, createServer } from 'node:net';
+import { basename, dirname } from 'node:path';
+import { Semaphore } from '../async/semaphore.js';
+import { codeOf } from '../errors/errors.js';
+import { ignoreUnlessShortage } from './owner.js';
+
+/** One locked file. Stores share it by hard links, so that any number of them cost one descriptor. */
+interface LockedFile {
+  device: bigint;
+  inode: bigint;
+  paths: Set<string>;
+  close(): unknown;
+}
+
+const lockedFiles = new Set<LockedFile>();
+
+/** Calls take turns, so that stores which open together share a file, and start one command at a time. */
+const turn = new Semaphore(1);
+
+/** Puts a locked file at a new path. Resolves to false where the system or the file system can't. */
+export async function takeKernelLock(path: string): Promise<boolean> {
+  if (process.platform !== 'linux') return false;
+  return inTurn(async () => {
+    const device = (await stat(dirname(path), { bigint: true })).dev;
+    for (const file of lockedFiles) if (file.device === device && (await share(file, path))) return true;
+    const close = (await lockNewFile(path)) ?? (await listen(path));
+    if (!close) return false;
+    // If it is gone already, no link will ever match it.
+    const inode = (await lstat(path, { bigint: true }).catch(() => undefined))?.ino ?? -1n;
+    lockedFiles.add({ device, inode, paths: new Set([path]), close });
+    return true;
+  }).catch((error: unknown) => ignoreUnlessShortage(error) ?? false);
+}
+
+/** Closes the locked file behind a path that has been removed, unless another store shares it. */
+export async function dropKernelLock(path: string): Promise<void> {
+  for (const file of lockedFiles) {
+    if (!file.paths.delete(path) || file.paths.size > 0) continue;
+    await inTurn(async () => {
+      if (file.paths.size === 0 && lockedFiles.delete(file)) await file.close();
+    });
+  }
+}
+
+/** Whether any process holds the lock at a path. Undefined if there is no such file, or no way to ask. */
+export async function isKernelLockHeld(path: string): Promise<boolean | undefined> {
+  if (process.platform !== 'linux') return undefined;
+  return inTurn(async () => {
+    const stats = await lstat(path);
+    if (stats.isSocket()) return isListening(path);
+    if (!stats.isFile()) return undefined;
+    const file = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+    // Shared, so that two who ask at once do not take each other for the owner.
+    const status = await flock('-s', file.fd).finally(() => file.close());
+    return status === 0 || status === 1 ? status === 1 : undefined;
+  }).catch(ignoreUnlessShortage);
+}
+
+async function inTurn<T>(work: () => Promise<T>): Promise<T> {
+  await turn.acquire();
+  return work().finally(() => turn.release());
+}
+
+async function share(file: LockedFile, path: string): Promise<boolean> {
+  for (const existing of file.paths) {
+    try {
+      await link(existing, path);
+    } catch (error) {
+      // That store was moved or removed. Any other failure would be the same for the next.
+      if (codeOf(error) === 'ENOENT') continue;
+      return false;
+    }
+    if ((await lstat(path, { bigint: true })).ino === file.inode) {
+      file.paths.add(path);
+      return true;
+    }
+    // That store was replaced by a copy, whose file is not locked.
+    await unlink(path);
+  }
+  return false;
+}
+
+async function lockNewFile(path: string): Promise<LockedFile['close'] | undefined> {
+  const file = await open(path, 'wx');
+  // Whatever the umask, another user must be able to test it.
+  await file.chmod(0o644).catch(() => {});
+  if ((await flock('-x', file.fd)) === 0) return () => file.close().catch(() => {});
+  await file.close();
+  await unlink(path);
+  return undefined;
+}
+
+/** The status of flock(1), which is 1 if another holds the lock. Undefined if it could not be run. */
+async function flock(mode: '-s' | '-x', descriptor: number): Promise<unknown> {
+  try {
+    const command = spawn('flock', ['-n', mode, '3'], {
+      stdio: ['ignore', 'ignore', 'ignore', descriptor],
+      env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
+      detached: true,
+    });
+    return (await once(command, 'exit'))[0];
+  } catch {
+    return undefined;
+  }
+}
+
+function listen(path: string): Promise<LockedFile['close']> {
+  return withSocketAddress(path, async (address) => {
+    const server = createServer((socket) => socket.destroy()).unref();
+    await once(server.listen({ path: address, exclusive: true, writableAll: true }), 'listening');
+    // Whoever connected has their answer, even if the connection can't be accepted.
+    server.on('error', () => {});
+    return () => server.close();
+  });
+}
+
+function isListening(path: string): Promise<boolean> {
+  return withSocketAddress(path, async (address) => {
+    const socket = connect(address);
+    try {
+      await once(socket, 'connect');
+      return true;
+    } catch (error) {
+      // EAGAIN is a full queue of connections, as when the owner is stopped.
+      if (codeOf(error) !== 'ECONNREFUSED' && codeOf(error) !== 'EAGAIN') throw error;
+      return codeOf(error) === 'EAGAIN';
+    } finally {
+      socket.destroy();
+    }
+  });
+}
+
+/** A socket's address may have 107 bytes, so it goes through a descriptor of the folder. */
+async function withSocketAddress<T>(path: string, work: (address: string) => Promise<T>): Promise<T> {
+  const folder = await open(dirname(path), 'r');
+  return work(`/proc/self/fd/${folder.fd}/${basename(path)}`).finally(() => folder.close());
+}
