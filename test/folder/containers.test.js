@@ -36,7 +36,11 @@ async function assertHeld(path, message = /is open for writing/) {
 
 async function assertTakenOver(path) {
   await (await SerializedElementArray.open(join(path, 'kept'))).close();
-  assert.deepEqual(fs.readdirSync(path, { recursive: true }).sort(), ['kept', 'kept/index.log', 'kept/store.json']);
+  assert.deepEqual(fs.readdirSync(path, { recursive: true }).sort(), [
+    'kept',
+    'kept/index.log',
+    'kept/store.json',
+  ]);
 }
 
 describe('an owner in a container', { ...NEEDS_CONTAINERS, concurrency: 2 }, () => {
@@ -63,13 +67,17 @@ describe('an owner in a container', { ...NEEDS_CONTAINERS, concurrency: 2 }, () 
     const owner = await startOwner(t, { newBoot: true }, path);
     owner.kill('SIGKILL');
     await owner.ended;
-    const { status, stderr } = await startIn({}, `await (await sea.SerializedElementArray.open(${JSON.stringify(join(path, 'kept'))})).close();`).ended;
+    const { status, stderr } = await startIn(
+      {},
+      `await (await sea.SerializedElementArray.open(${JSON.stringify(join(path, 'kept'))})).close();`,
+    ).ended;
     assert.deepEqual([status, stderr, fs.readdirSync(path)], [0, '', ['kept']]);
   });
 
   test('that ignores SIGTERM, as process 1 does, goes on with everything intact', async (t) => {
     const path = scratchFolder(t);
-    const rest = "for await (const _ of process.stdin); await stores[1].set(0, 7); console.log(await stores[1].get(0));";
+    const rest =
+      'for await (const _ of process.stdin); await stores[1].set(0, 7); console.log(await stores[1].get(0));';
     const owner = await startOwner(t, {}, path, rest);
     owner.kill('SIGTERM');
     await assertHeld(path);

@@ -1,11 +1,11 @@
-import { spawnSync } from 'node:child_process';
-import { unlockFolder } from '../../dist/src/folder/lock.js';
-import { thisProcess } from '../../dist/src/folder/owner.js';
 import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { unlockFolder } from '../../dist/src/folder/lock.js';
+import { thisProcess } from '../../dist/src/folder/owner.js';
 import { startProgram } from '../support/program.js';
 import { scratchFolder } from '../support/scratch.js';
 import { contentsAt, filled, KINDS } from '../support/store-kinds.js';
@@ -70,22 +70,36 @@ for (const [holder, change] of Object.entries({
   });
 }
 
-test("version 0.1's lock stands unless its process is gone, or it is older than this boot", onLinux, async (t) => {
-  const outcomeOf = async (change, written = new Date()) => {
-    const path = await withLock(t, { ...change, machine: thisProcess().machineId, machineId: undefined, localDisk: undefined });
-    fs.utimesSync(join(path, locksIn(path)[0]), written, written);
-    return contentsAt(ARRAY, path).then(() => 'opened', ({ code }) => code);
-  };
-  assert.equal(await outcomeOf({}), 'ERR_LOCKED');
-  assert.equal(await outcomeOf({ pid: 2 ** 30 }), 'opened');
-  assert.equal(await outcomeOf({ pid: 2 ** 30, boot: 'of a clone' }), 'ERR_LOCKED');
-  assert.equal(await outcomeOf({ boot: 'earlier' }, new Date(0)), 'opened');
-  assert.equal(await outcomeOf({ boot: 'other', host: 'elsewhere' }, new Date(0)), 'ERR_LOCKED');
-});
+test(
+  "version 0.1's lock stands unless its process is gone, or it is older than this boot",
+  onLinux,
+  async (t) => {
+    const outcomeOf = async (change, written = new Date()) => {
+      const path = await withLock(t, {
+        ...change,
+        machine: thisProcess().machineId,
+        machineId: undefined,
+        localDisk: undefined,
+      });
+      fs.utimesSync(join(path, locksIn(path)[0]), written, written);
+      return contentsAt(ARRAY, path).then(
+        () => 'opened',
+        ({ code }) => code,
+      );
+    };
+    assert.equal(await outcomeOf({}), 'ERR_LOCKED');
+    assert.equal(await outcomeOf({ pid: 2 ** 30 }), 'opened');
+    assert.equal(await outcomeOf({ pid: 2 ** 30, boot: 'of a clone' }), 'ERR_LOCKED');
+    assert.equal(await outcomeOf({ boot: 'earlier' }, new Date(0)), 'opened');
+    assert.equal(await outcomeOf({ boot: 'other', host: 'elsewhere' }, new Date(0)), 'ERR_LOCKED');
+  },
+);
 
 test('unlock removes the lock of another host, and refuses that of a running process', onLinux, async (t) => {
   const path = await withLock(t, { host: 'elsewhere', boot: 'other', pid: 7 });
-  await assert.rejects(ARRAY.open(path), { message: /another host.*serialized-element-arrays unlock \/.*store$/ });
+  await assert.rejects(ARRAY.open(path), {
+    message: /another host.*serialized-element-arrays unlock \/.*store$/,
+  });
   assert.deepEqual(await unlockFolder(path), [{ pid: 7, host: 'elsewhere' }]);
   const store = await ARRAY.open(path);
   await assert.rejects(unlockFolder(path), { code: 'ERR_LOCKED', pid: process.pid });

@@ -1,13 +1,14 @@
 // npm run soak -- [kills] [seed]   kills a writer, in a container or not, at random moments, 1,000 times by default
 // npm run soak -- --big-element    stores one 3 GiB element (needs 7 GiB of memory)
 // npm run soak -- --million        stores a million elements (needs 4 GiB of disk)
-import { NEEDS_CONTAINERS } from '../support/container.js';
+
 import assert from 'node:assert/strict';
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { disk, SerializedElementArray } from 'serialized-element-arrays';
+import { NEEDS_CONTAINERS } from '../support/container.js';
 import { killRounds } from '../support/kill-rounds.js';
 
 const options = { 'big-element': { type: 'boolean' }, million: { type: 'boolean' } };

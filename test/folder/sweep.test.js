@@ -1,11 +1,10 @@
-import { findLocks } from '../../dist/src/folder/lock.js';
-import { cleanUpAfterOwner } from '../../dist/src/folder/sweep.js';
-import { SerializedElementArray } from 'serialized-element-arrays';
 import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { disk } from 'serialized-element-arrays';
+import { disk, SerializedElementArray } from 'serialized-element-arrays';
+import { findLocks } from '../../dist/src/folder/lock.js';
+import { cleanUpAfterOwner } from '../../dist/src/folder/sweep.js';
 import { runProgram } from '../support/program.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -101,7 +100,10 @@ test("a watcher that is late spares a new store of its owner's name, and one tha
     for (const name of ['remade', 'opened']) await sea.disk([], { path: ${JSON.stringify(path)}, name, cleanup: true });
     process.kill(process.pid, 'SIGKILL');`);
   const locks = await Promise.all(['remade', 'opened'].map((name) => findLocks(join(path, name))));
-  const stores = [await SerializedElementArray.open(join(path, 'opened')), await disk([], { path, name: 'remade', cleanup: true })];
+  const stores = [
+    await SerializedElementArray.open(join(path, 'opened')),
+    await disk([], { path, name: 'remade', cleanup: true }),
+  ];
   for (const [lock] of locks) await cleanUpAfterOwner(lock.path, false);
   assert.deepEqual(fs.readdirSync(path).sort(), ['opened', 'remade']);
   for (const store of stores) await store.close();

@@ -1,11 +1,10 @@
-import { until } from '../support/shared-pool.js';
-import { join } from 'node:path';
-import { writeFileSync } from 'node:fs';
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { LIBRARY, startProgram } from '../support/program.js';
 import { elementFiles, scratchFolder } from '../support/scratch.js';
+import { until } from '../support/shared-pool.js';
 
 const onLinux = { skip: process.platform !== 'linux' };
 
@@ -115,19 +114,23 @@ describe('a temporary store is removed', { concurrency: 2 }, () => {
     );
   }
 
-  test("by Ctrl-C, which ends a busy loop at once and reaches the process's whole group", onLinux, async (t) => {
-    const folder = scratchFolder(t);
-    const { child, printed, ended } = startProgram(
-      `${EMPTY_STORE} const kept = await sea.diskDict({}, { name: 'kept' });
+  test(
+    "by Ctrl-C, which ends a busy loop at once and reaches the process's whole group",
+    onLinux,
+    async (t) => {
+      const folder = scratchFolder(t);
+      const { child, printed, ended } = startProgram(
+        `${EMPTY_STORE} const kept = await sea.diskDict({}, { name: 'kept' });
       (await import('node:fs')).writeSync(1, 'ready');
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);`,
-      { via: ['setsid'], env: { TMPDIR: folder } },
-    );
-    await printed('ready');
-    process.kill(-child.pid, 'SIGINT');
-    assert.equal((await ended).signal, 'SIGINT');
-    await until(() => readdirSync(folder).length === 1 && readdirSync(join(folder, 'kept')).length === 2);
-  });
+        { via: ['setsid'], env: { TMPDIR: folder } },
+      );
+      await printed('ready');
+      process.kill(-child.pid, 'SIGINT');
+      assert.equal((await ended).signal, 'SIGINT');
+      await until(() => readdirSync(folder).length === 1 && readdirSync(join(folder, 'kept')).length === 2);
+    },
+  );
 
   test("when the application's own worker thread is terminated", (t) =>
     assertEnds(

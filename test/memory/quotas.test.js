@@ -71,7 +71,9 @@ test('a thread that lacks descriptors to start gives EMFILE, and the next call w
 /** Where this process's control groups for memory and CPU are, and what sets a quota there. */
 function controlGroups() {
   const own = (controller) =>
-    new RegExp(`^\\d+:(?:\\w+,)*${controller}(?:,\\w+)*:(.*)`, 'm').exec(fs.readFileSync('/proc/self/cgroup', 'utf8'))[1];
+    new RegExp(`^\\d+:(?:\\w+,)*${controller}(?:,\\w+)*:(.*)`, 'm').exec(
+      fs.readFileSync('/proc/self/cgroup', 'utf8'),
+    )[1];
   if (fs.existsSync('/sys/fs/cgroup/cgroup.controllers')) {
     // In version 2, only the root may have both processes and controlled groups.
     const controlled = fs.readFileSync('/sys/fs/cgroup/cgroup.subtree_control', 'utf8').split(/\s/);

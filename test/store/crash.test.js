@@ -1,4 +1,3 @@
-import { until } from '../support/shared-pool.js';
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,6 +6,7 @@ import { disk, diskDict, SerializedElementArray, WorkerPool } from 'serialized-e
 import { killRounds } from '../support/kill-rounds.js';
 import { runProgram } from '../support/program.js';
 import { scratchFolder } from '../support/scratch.js';
+import { until } from '../support/shared-pool.js';
 import { watchWarnings } from '../support/store-kinds.js';
 
 test('no resolved call is lost and no value is torn, over two dozen kills', async (t) => {

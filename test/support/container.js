@@ -35,7 +35,9 @@ export function container({ newBoot, clone, mount = [], withoutFlock } = {}) {
     withoutFlock && 'mount --bind /dev/null "$(command -v flock)"',
     'exec "$@"',
   ];
-  const unshare = clone ? [...UNSHARE.filter((flag) => !/pid|fork|child|proc/.test(flag)), '--mount'] : UNSHARE;
+  const unshare = clone
+    ? [...UNSHARE.filter((flag) => !/pid|fork|child|proc/.test(flag)), '--mount']
+    : UNSHARE;
   return [...unshare, 'sh', '-ec', script.filter(Boolean).join('\n'), 'sh', ...mount];
 }
 

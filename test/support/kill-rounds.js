@@ -1,12 +1,12 @@
-import { until } from './shared-pool.js';
-import { findAbandoned, removeIfAbandoned } from '../../dist/src/folder/sweep.js';
 import assert from 'node:assert/strict';
 import { existsSync, readdirSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { SerializedElementArray, WorkerPool } from 'serialized-element-arrays';
+import { findAbandoned, removeIfAbandoned } from '../../dist/src/folder/sweep.js';
 import { startIn } from './container.js';
+import { until } from './shared-pool.js';
 import { contentsAt, KINDS, randomSource } from './store-kinds.js';
 
 /** In each store, each of these keys is changed by a loop of its own, so that calls overlap. */
@@ -42,7 +42,11 @@ export async function killRounds(folder, count, seed, { containers = false } = {
     await setTimeout(below(15));
     kill('SIGKILL');
     const { stdout, stderr, signal } = await ended;
-    assert.deepEqual({ signal, stderr }, { signal: 'SIGKILL', stderr: '' }, `Seed ${seed}, kill ${round + 1}: ${stderr}`);
+    assert.deepEqual(
+      { signal, stderr },
+      { signal: 'SIGKILL', stderr: '' },
+      `Seed ${seed}, kill ${round + 1}: ${stderr}`,
+    );
     const lines = stdout.split('\n');
     for (const [n, kind] of KINDS.entries()) {
       const found = await contentsAt(kind, join(folder, kind.name), { readOnly: true });

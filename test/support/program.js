@@ -9,7 +9,10 @@ export const LIBRARY = new URL('../../dist/src/index.js', import.meta.url).href;
  * `ended` resolves to its status and output, and `printed(text)` once standard output holds that text.
  * `via` is a command that starts Node, such as prlimit with its options.
  */
-export function startProgram(source, { flags = [], env = {}, timeout = 60_000, via = [], library = LIBRARY } = {}) {
+export function startProgram(
+  source,
+  { flags = [], env = {}, timeout = 60_000, via = [], library = LIBRARY } = {},
+) {
   const text = `import * as sea from ${JSON.stringify(library)};\n${source}`;
   const [command, ...args] = [...via, process.execPath, ...flags, '--input-type=module', '-e', text];
   const child = spawn(command, args, {
