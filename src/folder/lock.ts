@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { codeOf, failure, printable, show } from '../errors/errors.js';
 import { KiB } from '../errors/limits.js';
-import { fileSystem } from '../storage/file-system.js';
+import { fileSystem, ignoring } from '../storage/file-system.js';
 import {
   damagedFile,
   discardFile,
@@ -16,7 +16,6 @@ import {
 import { isOnLocalDisk } from './file-system-type.js';
 import { dropKernelLock, isKernelLockHeld, takeKernelLock } from './kernel-lock.js';
 import { hasThisHostName, type Owner, type OwnerState, stateByPid, thisProcess } from './owner.js';
-import { ignoreMissing } from './remove-tree.js';
 
 /** Matches the names of a lock's two files, capturing that of the first. */
 export const LOCK_NAME = /^(lock\.[\da-f]{12})(?:\.live)?$/;
@@ -116,7 +115,7 @@ export async function unlockFolder(folder: string): Promise<Pick<Owner, 'pid' | 
   const running = rivals.find(({ state }) => state === 'running');
   if (running) throw locked(running);
   for (const file of locks.flatMap(({ path }) => filesOf(path)))
-    await fileSystem.remove(file).catch(ignoreMissing);
+    await fileSystem.remove(file).catch(ignoring('ENOENT'));
   return locks.flatMap(({ claim }) => (claim ? [{ pid: claim.pid, host: claim.host }] : []));
 }
 
@@ -187,13 +186,13 @@ async function cameWithCopy(lock: string, claim: Claim, folder: string, inode: s
 
 /** A writer that has come and gone may have removed a lock's files while its claim was still unreadable. */
 async function isIntact(lock: string, hasKernelLock: boolean): Promise<boolean> {
-  if (hasKernelLock && !(await fileSystem.probe(filesOf(lock)[1]).catch(ignoreMissing))) return false;
+  if (hasKernelLock && !(await fileSystem.find(filesOf(lock)[1]))) return false;
   return (await readClaim(lock)) !== undefined;
 }
 
 async function isOlderThanBoot(path: string): Promise<boolean> {
-  const stats = await fileSystem.probe(path).catch(ignoreMissing);
-  return stats !== undefined && Number(stats.mtimeMs) < Date.now() - uptime() * 1000;
+  const stats = await fileSystem.find(path);
+  return stats !== undefined && stats.mtimeMs < Date.now() - uptime() * 1000;
 }
 
 async function inodeOf(folder: string): Promise<string> {

@@ -1,12 +1,13 @@
 import { readdirSync, renameSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { settleAll } from '../async/settle-all.js';
-import { codeOf } from '../errors/errors.js';
-import { fileSystem } from '../storage/file-system.js';
+import { fileSystem, ignoring } from '../storage/file-system.js';
 import { newToken } from '../storage/small-files.js';
 
 /** Enough to keep libuv's threads busy. `fs.rm` starts every removal at once, which stalls the event loop. */
 const PARALLEL_REMOVALS = 8;
+
+const ignoreMissing = ignoring('ENOENT');
 
 /** A name for a folder that is about to be removed. A sweep still knows it, should the removal be cut off. */
 export function nameForRemoval(folder: string): string {
@@ -63,9 +64,4 @@ async function removeOnce(folder: string): Promise<void> {
   await settleAll(Array.from({ length: PARALLEL_REMOVALS }, () => drain(files)));
   await drain(locks);
   await fileSystem.removeFolder(folder).catch(ignoreMissing);
-}
-
-/** Throws an error again, unless it says that a file is missing. */
-export function ignoreMissing(error: unknown): undefined {
-  if (codeOf(error) !== 'ENOENT') throw error;
 }

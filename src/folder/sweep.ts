@@ -1,9 +1,9 @@
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../errors/errors.js';
-import { fileSystem } from '../storage/file-system.js';
+import { fileSystem, ignoring } from '../storage/file-system.js';
 import { findLocks, readClaim, releaseLock, stateOf } from './lock.js';
 import { thisProcess } from './owner.js';
-import { ignoreMissing, nameForRemoval, originalName, removeTree } from './remove-tree.js';
+import { nameForRemoval, originalName, removeTree } from './remove-tree.js';
 
 const sweeps = new Map<string, Promise<void>>();
 
@@ -55,7 +55,7 @@ async function removeFolderOf(lock: string): Promise<void> {
     target = folder;
   }
   if (await readClaim(join(target, basename(lock)))) await removeTree(target);
-  else await fileSystem.rename(target, folder).catch(ignoreMissing);
+  else await fileSystem.rename(target, folder).catch(ignoring('ENOENT'));
 }
 
 /**

@@ -14,7 +14,7 @@ import { describe, test } from 'node:test';
 import { disk, diskDict, SerializedElementArray } from 'serialized-element-arrays';
 import { assertFails, outputOf, startCommand } from '../support/command.js';
 import { headerText, npyBytes } from '../support/npy-file.js';
-import { runProgram } from '../support/program.js';
+import { runProgram, WITHOUT_WATCHER } from '../support/program.js';
 import { elementFiles, scratchFolder } from '../support/scratch.js';
 import { until } from '../support/shared-pool.js';
 
@@ -164,7 +164,7 @@ describe('the commands', { concurrency: 2 }, () => {
   test("clean removes a dead process's temporary store only, and --dry-run nothing", async (t) => {
     const path = scratchFolder(t);
     const live = await disk([1], { path });
-    const { stdout: dead } = await runProgram(`
+    const { stdout: dead } = await runProgram(`${WITHOUT_WATCHER}
       const path = ${JSON.stringify(path)};
       await sea.SerializedElementArray.create([1], { path, name: 'kept' });
       const { pathname } = await sea.SerializedElementArray.create([1], { path });

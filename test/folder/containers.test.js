@@ -6,7 +6,7 @@ import { SerializedElementArray } from 'serialized-element-arrays';
 import { unlockFolder } from '../../dist/src/folder/lock.js';
 import { findAbandoned } from '../../dist/src/folder/sweep.js';
 import { NEEDS_CONTAINERS, needs, startIn, succeeds } from '../support/container.js';
-import { runProgram } from '../support/program.js';
+import { runProgram, WITHOUT_WATCHER } from '../support/program.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const BLOCK = 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);';
@@ -16,8 +16,7 @@ async function startOwner(t, place, path, rest = BLOCK) {
   const owner = startIn(
     place,
     `import { writeSync } from 'node:fs';
-    // The watcher is left out, as it would end with a machine or a container.
-    process.execPath = '/no/such/node';
+    ${WITHOUT_WATCHER}
     const path = ${JSON.stringify(path)};
     globalThis.stores = [await sea.disk([], { path, name: 'kept' }), await sea.SerializedElementArray.create([1], { path })];
     writeSync(1, 'ready');
@@ -45,7 +44,7 @@ async function assertTakenOver(path) {
 
 describe('an owner in a container', { ...NEEDS_CONTAINERS, concurrency: 2 }, () => {
   for (const [image, withoutFlock] of Object.entries({ usual: false, minimal: true })) {
-    test(`of a ${image} image keeps its stores while it is blocked or stopped, and not once it is killed`, async (t) => {
+    test(`of the ${image} image keeps its stores while it is blocked or stopped, and not once it is killed`, async (t) => {
       // Too long for a socket's address, and another path inside the container.
       const [path, inside] = ['out', 'in'].map((name) => join(scratchFolder(t), name.repeat(60)));
       for (const folder of [path, inside]) fs.mkdirSync(folder);

@@ -5,11 +5,8 @@ import { test } from 'node:test';
 import { disk, SerializedElementArray } from 'serialized-element-arrays';
 import { findLocks } from '../../dist/src/folder/lock.js';
 import { cleanUpAfterOwner } from '../../dist/src/folder/sweep.js';
-import { runProgram } from '../support/program.js';
+import { runProgram, WITHOUT_WATCHER } from '../support/program.js';
 import { scratchFolder } from '../support/scratch.js';
-
-/** As when the watcher can't start, or is killed too. */
-const WITHOUT_WATCHER = "process.execPath = '/no/such/node';";
 
 const onPosix = { skip: !process.getuid };
 

@@ -4,6 +4,9 @@ import { once } from 'node:events';
 /** The built library, for programs that run outside the package's folder. */
 export const LIBRARY = new URL('../../dist/src/index.js', import.meta.url).href;
 
+/** Put first in a program, it keeps the watcher from starting, so that a kill leaves what a power cut would. */
+export const WITHOUT_WATCHER = "process.execPath = '/no/such/node';";
+
 /**
  * Starts an ES module, given as text, in a new process. The library is in scope as `sea`.
  * `ended` resolves to its status and output, and `printed(text)` once standard output holds that text.
