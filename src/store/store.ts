@@ -1,9 +1,9 @@
 import { Gate } from '../async/gate.js';
 import { codeOf, failure, messageOf, naming, printable, unassigned } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
+import { LARGE_STORE_BYTES, warnIfInMemory } from '../folder/file-system-type.js';
 import type { Folder } from '../folder/folder.js';
 import type { Manifest } from '../folder/manifest.js';
-import { LARGE_STORE_BYTES, warnIfInMemory } from '../folder/file-system-type.js';
 import type { StoreRef } from '../messages/plan.js';
 import { borrow, type Captured, take } from '../pool/capture.js';
 import type { Engine } from '../pool/engine.js';
