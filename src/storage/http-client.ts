@@ -169,6 +169,8 @@ export class HttpClient {
       outgoing.on('timeout', checkSilence).on('error', reject);
       outgoing.on('response', (incoming) => {
         response = incoming;
+        // A server may answer before it has the whole body, whose memory the caller then takes back.
+        incoming.on('close', () => outgoing.writableFinished || outgoing.destroy());
         // Whoever reads it sees its errors.
         resolve(incoming.on('error', () => {}));
       });

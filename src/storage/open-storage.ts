@@ -3,10 +3,12 @@ import { LocalStorage } from './local-storage.js';
 import { closing } from './small-files.js';
 import type { Storage, StorageRef, StoredFile } from './storage.js';
 
-/** Rebuilds a place from its description, on either thread. */
-export async function openStorage(ref: StorageRef): Promise<Storage> {
+/** Rebuilds a place from its description, on either thread. The signal ends a remote place's requests. */
+export async function openStorage(ref: StorageRef, signal?: AbortSignal): Promise<Storage> {
   if (ref.kind === 'local') return new LocalStorage(ref.path);
-  throw failure('ERR_INVALID_ARGUMENT', `There is no storage of the kind ${printable(ref.kind)}.`);
+  const client = new (await import('./http-client.js')).HttpClient(signal);
+  if (ref.kind === 'http') return new (await import('./http-storage.js')).HttpStorage(ref, client);
+  return new (await import('./s3-storage.js')).S3Storage(ref, client);
 }
 
 /** Opens a file, runs `work` on it, and closes it. Gives undefined if there is no such file. */

@@ -27,7 +27,7 @@ export async function startS3(t) {
   Object.assign(process.env, s3Environment(server.url));
 
   const keys = `${process.env.AWS_ACCESS_KEY_ID},${process.env.AWS_SECRET_ACCESS_KEY}`;
-  const options = ['--addr', '127.0.0.1:0', '--auth-key', keys, '--dir-cache-time', '0s', '--config', ''];
+  const options = ['--addr', '127.0.0.1:0', '--auth-key', keys, '--config', ''];
   const child = spawn(join(condaFolder(), 'rclone'), ['serve', 's3', root, ...options]);
   const ended = once(child, 'close');
   t.after(async () => {
