@@ -161,6 +161,22 @@ describe('the commands', { concurrency: 2 }, () => {
     assert.doesNotMatch(text, /[^\n -~]/);
   });
 
+  test("unlock removes another host's lock, and not a running writer's", async (t) => {
+    const cwd = scratchFolder(t);
+    const array = await disk([1], { path: cwd, name: 'data' });
+    const lock = join(
+      array.pathname,
+      readdirSync(array.pathname).find((name) => /^lock\.\w+$/.test(name)),
+    );
+    const claim = JSON.parse(readFileSync(lock));
+    await assertFails(cwd, 'unlock data', 1, /open for writing/);
+    await array.close();
+    writeFileSync(lock, JSON.stringify({ ...claim, host: 'far', boot: 'other', pid: 7, localDisk: false }));
+    await assert.rejects(SerializedElementArray.open(array.pathname), { code: 'ERR_LOCKED' });
+    assert.equal(await outputOf(cwd, 'unlock data'), 'Removed the lock of process 7 on far\n');
+    await (await SerializedElementArray.open(array.pathname)).close();
+  });
+
   test("clean removes a dead process's temporary store only, and --dry-run nothing", async (t) => {
     const path = scratchFolder(t);
     const live = await disk([1], { path });

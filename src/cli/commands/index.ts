@@ -7,12 +7,12 @@ import { exportCommand, importCommand } from './copy.js';
 import { info } from './info.js';
 import { map } from './map.js';
 import { stats } from './stats.js';
-import { clean } from './tidy.js';
+import { clean, unlock } from './tidy.js';
 import { verify } from './verify.js';
 import { worker } from './worker.js';
 
 /** Every command, in the order of the help. */
-export const COMMANDS = [importCommand, exportCommand, info, stats, map, verify, clean, worker];
+export const COMMANDS = [importCommand, exportCommand, info, stats, map, verify, clean, unlock, worker];
 
 const EPILOGUE = `
 Examples:
