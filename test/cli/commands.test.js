@@ -112,7 +112,7 @@ describe('the commands', { concurrency: 2 }, () => {
     const array = await SerializedElementArray.create([2, 3], { path: cwd, name: 'data', attributes });
     await array.set(4, 'x');
     const { pathname, diskBytes } = array;
-    const facts = { kind: 'array', shape: [2, 3], length: 6, assignedCount: 1, formatVersion: 1 };
+    const facts = { kind: 'array', shape: [2, 3], length: 6, assignedCount: 1, formatVersion: 2 };
     assert.deepEqual(await outputOf(cwd, `info ${pathname} --json`), {
       ...facts,
       pathname,
