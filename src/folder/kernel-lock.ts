@@ -1,13 +1,14 @@
 // A file that Linux keeps locked for as long as its owner lives, which any container on the machine can test.
 // A process that is stopped, or whose event loop is blocked, keeps it.
 //
-// It is an empty file under flock(2). Node has no such call, so flock(1) is run on a descriptor that this
-// process keeps open. Without that command it is a listening socket: second choice, as fs.cp refuses to copy one.
+// It is an empty file under flock(2), a call that Node lacks and the flock command or the optional koffi package
+// supplies. With neither it is a listening socket: second choice, as fs.cp refuses to copy one.
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:fs';
 import { link, lstat, open, stat, unlink } from 'node:fs/promises';
+import { createRequire } from 'node:module';
 import { connect, createServer } from 'node:net';
 import { basename, dirname } from 'node:path';
 import { Semaphore } from '../async/semaphore.js';
@@ -22,7 +23,11 @@ interface LockedFile {
   close(): unknown;
 }
 
+type LockKind = 'shared' | 'exclusive';
+
 const lockedFiles = new Set<LockedFile>();
+let hasCalledFlock = false;
+let nativeFlock: ((descriptor: number, operation: number) => number) | undefined;
 
 /** Calls take turns, so that stores which open together share a file, and start one command at a time. */
 const turn = new Semaphore(1);
@@ -61,8 +66,8 @@ export async function isKernelLockHeld(path: string): Promise<boolean | undefine
     if (!stats.isFile()) return undefined;
     const file = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
     // Shared, so that two who ask at once do not take each other for the owner.
-    const status = await flock('-s', file.fd).finally(() => file.close());
-    return status === 0 || status === 1 ? status === 1 : undefined;
+    const isFree = await flock(file.fd, 'shared').finally(() => file.close());
+    return isFree === undefined ? undefined : !isFree;
   }).catch(ignoreUnlessShortage);
 }
 
@@ -94,24 +99,43 @@ async function lockNewFile(path: string): Promise<LockedFile['close'] | undefine
   const file = await open(path, 'wx');
   // Whatever the umask, another user must be able to test it.
   await file.chmod(0o644).catch(() => {});
-  if ((await flock('-x', file.fd)) === 0) return () => file.close().catch(() => {});
+  if (await flock(file.fd, 'exclusive')) return () => file.close().catch(() => {});
   await file.close();
   await unlink(path);
   return undefined;
 }
 
-/** The status of flock(1), which is 1 if another holds the lock. Undefined if it could not be run. */
-async function flock(mode: '-s' | '-x', descriptor: number): Promise<unknown> {
-  try {
-    const command = spawn('flock', ['-n', mode, '3'], {
-      stdio: ['ignore', 'ignore', 'ignore', descriptor],
-      env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
-      detached: true,
-    });
-    return (await once(command, 'exit'))[0];
-  } catch {
-    return undefined;
+/** Locks an open file until it is closed. False if another holds it, and undefined if there is no way to try. */
+async function flock(descriptor: number, kind: LockKind): Promise<boolean | undefined> {
+  // Loading koffi would delay a first result by 15 ms. But a fork slows a large process, so only the first call forks.
+  const ways = hasCalledFlock ? [flockByKoffi, flockByCommand] : [flockByCommand, flockByKoffi];
+  hasCalledFlock = true;
+  for (const way of ways) {
+    const isLocked = await way(descriptor, kind).catch(() => undefined);
+    if (isLocked !== undefined) return isLocked;
   }
+  return undefined;
+}
+
+/** The lock belongs to the open file, which the command shares with this process, and so outlasts the command. */
+async function flockByCommand(descriptor: number, kind: LockKind): Promise<boolean | undefined> {
+  const command = spawn('flock', ['-n', kind === 'shared' ? '-s' : '-x', '3'], {
+    stdio: ['ignore', 'ignore', 'ignore', descriptor],
+    env: { PATH: `/usr/bin:/bin:${process.env.PATH ?? '/sbin'}` },
+    detached: true,
+  });
+  const [status] = await once(command, 'exit');
+  return status === 0 || status === 1 ? status === 0 : undefined;
+}
+
+async function flockByKoffi(descriptor: number, kind: LockKind): Promise<boolean | undefined> {
+  const [LOCK_SH, LOCK_EX, LOCK_NB] = [1, 2, 4];
+  // Not inline, where a bundler would try to follow it.
+  const here = import.meta.url;
+  const koffi = createRequire(here)('koffi');
+  nativeFlock ??= koffi.load(null).func('int flock(int, int)');
+  if (nativeFlock?.(descriptor, LOCK_NB | (kind === 'shared' ? LOCK_SH : LOCK_EX)) === 0) return true;
+  return koffi.errno() === koffi.os.errno.EAGAIN ? false : undefined;
 }
 
 function listen(path: string): Promise<LockedFile['close']> {

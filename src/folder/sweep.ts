@@ -1,7 +1,9 @@
 import { basename, dirname, join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { codeOf } from '../errors/errors.js';
 import { fileSystem, ignoring } from '../storage/file-system.js';
-import { findLocks, readClaim, releaseLock, stateOf } from './lock.js';
+import { isKernelLockHeld } from './kernel-lock.js';
+import { filesOf, findLocks, readClaim, releaseLock, stateOf } from './lock.js';
 import { thisProcess } from './owner.js';
 import { nameForRemoval, originalName, removeTree } from './remove-tree.js';
 
@@ -30,8 +32,13 @@ export function sweepOnce(parent: string): Promise<void> {
   return sweep;
 }
 
-/** What the watcher does with a lock whose owner has ended. A folder that has a new owner is left alone. */
+/** What the watcher does with a lock once the pipe has closed. A folder that has a new owner is left alone. */
 export async function cleanUpAfterOwner(lock: string, isUnnamed: boolean): Promise<void> {
+  // A closed pipe is no proof: a dying process closes its files one by one, and a live one may close any.
+  for (let pause = 5; await isKernelLockHeld(filesOf(lock)[1]); pause *= 2) {
+    if (pause > 2000) return;
+    await setTimeout(pause);
+  }
   const claim = await readClaim(lock);
   if (claim?.disposable && (await findLocks(dirname(lock))).length === 1) return removeFolderOf(lock);
   await releaseLock(lock);

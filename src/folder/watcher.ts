@@ -11,7 +11,7 @@ import { fileURLToPath } from 'node:url';
 export type WatcherMessage = [lock: string, state: 'named' | 'unnamed' | 'released'];
 
 /** A watcher that has had nothing to watch for this long is ended. */
-const IDLE_MS = 5000;
+const IDLE_MS = 30_000;
 
 const watched = new Map<string, WatcherMessage>();
 let pipe: Socket | undefined;

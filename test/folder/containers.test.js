@@ -43,14 +43,18 @@ async function assertTakenOver(path) {
 }
 
 describe('an owner in a container', { ...NEEDS_CONTAINERS, concurrency: 2 }, () => {
-  for (const [image, withoutFlock] of Object.entries({ usual: false, minimal: true })) {
-    test(`of the ${image} image keeps its stores while it is blocked or stopped, and not once it is killed`, async (t) => {
+  for (const [means, image] of Object.entries({
+    'the flock command': { withoutAddons: true },
+    koffi: { withoutFlock: true },
+    'a socket': { withoutFlock: true, withoutAddons: true },
+  })) {
+    test(`that locks by ${means} keeps its stores while it is blocked or stopped, and not once it is killed`, async (t) => {
       // Too long for a socket's address, and another path inside the container.
       const [path, inside] = ['out', 'in'].map((name) => join(scratchFolder(t), name.repeat(60)));
       for (const folder of [path, inside]) fs.mkdirSync(folder);
-      const owner = await startOwner(t, { withoutFlock, mount: [path, inside] }, inside);
+      const owner = await startOwner(t, { ...image, mount: [path, inside] }, inside);
       const live = fs.readdirSync(join(path, 'kept')).find((name) => name.endsWith('.live'));
-      assert.equal(fs.statSync(join(path, 'kept', live)).isSocket(), withoutFlock);
+      assert.equal(fs.statSync(join(path, 'kept', live)).isSocket(), means === 'a socket');
       await assertHeld(path, /process 1 on 'box-\w+'.*true\.$/);
       owner.kill('SIGSTOP');
       await assertHeld(path);

@@ -10,6 +10,7 @@ import { installTools } from '../../.ci/tools.js';
 import { emptyTree } from '../../dist/src/dict/key-tree.js';
 import { LIMITS } from '../../dist/src/errors/limits.js';
 import { findAbandoned } from '../../dist/src/folder/sweep.js';
+import { LargeMap } from '../../dist/src/memory/large-map.js';
 import { SlotIndex } from '../../dist/src/store/slot-index.js';
 import { NEEDS_CONTAINERS, startIn } from '../support/container.js';
 import { startProgram } from '../support/program.js';
@@ -112,18 +113,14 @@ for (const isFirst of [true, false]) {
   });
 }
 
-test('a full index, and a full dictionary, take a million pairs of delete and set', () => {
+test('a full index takes a million pairs of delete and set', () => {
   const { most } = LIMITS.elements;
-  const [index, keys] = [new SlotIndex(), emptyTree().children];
-  for (const [set, remove] of [
-    [(n) => index.record(n, 1), (n) => index.record(n, -1)],
-    [(n) => keys.set(n, n), (n) => keys.delete(n)],
-  ]) {
-    for (let n = 0; n < most; n++) set(n);
-    for (let n = 0; n < 1e6; n++) {
-      remove(n * 16);
-      set(n * 16);
-    }
+  const index = new SlotIndex();
+  for (let n = 0; n < most; n++) index.record(n, 1);
+  for (let n = 0; n < 1e6; n++) {
+    index.record(n * 16, -1);
+    index.record(n * 16, 2);
   }
-  assert.deepEqual([index.count(), keys.size], [most, most]);
+  assert.deepEqual([index.count(), index.bytes], [most, most + 1e6]);
+  assert.ok(emptyTree().children instanceof LargeMap, "A dictionary's keys need the same.");
 });

@@ -105,3 +105,13 @@ test("a watcher that is late spares a new store of its owner's name, and one tha
   assert.deepEqual(fs.readdirSync(path).sort(), ['opened', 'remade']);
   for (const store of stores) await store.close();
 });
+
+test('a watcher whose pipe has closed spares a store whose owner lives on', {
+  skip: process.platform !== 'linux',
+}, async (t) => {
+  const store = await disk([], { path: scratchFolder(t) });
+  const [lock] = await findLocks(store.pathname);
+  await cleanUpAfterOwner(lock.path, true);
+  assert.deepEqual(await findLocks(store.pathname), [lock]);
+  await store.close();
+});

@@ -47,11 +47,13 @@ export const NEEDS_CONTAINERS = needs(
 );
 
 /**
- * Starts a program in such a container or, with no `place`, outside. `kill` signals the program itself.
+ * Starts a program in such a container or, with no `place`, outside. `withoutAddons` keeps native packages
+ * from loading. `kill` signals the program itself.
  * When `ended` resolves, every process of the container is gone.
  */
 export function startIn(place, source, options) {
-  const program = startProgram(source, { ...options, via: place && container(place) });
+  const flags = place?.withoutAddons ? ['--no-addons'] : [];
+  const program = startProgram(source, { ...options, flags, via: place && container(place) });
   const { child } = program;
   let sent;
   const kill = (signal) => {

@@ -12,7 +12,7 @@ import { contentsAt, KINDS, randomSource } from './store-kinds.js';
 /** In each store, each of these keys is changed by a loop of its own, so that calls overlap. */
 const KEYS = [0, 1, 2, 4500];
 
-const PLACES = [undefined, {}, { withoutFlock: true }, { newBoot: true }];
+const PLACES = [undefined, { withoutAddons: true }, { withoutFlock: true }, { newBoot: true }];
 
 /**
  * Kills a writer of each kind of store `count` times, and checks after each kill that every key holds what its
