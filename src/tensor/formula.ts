@@ -126,7 +126,7 @@ class Parser<Value> {
       const operator = OPERATORS.get(this.#token.text);
       if (!operator || operator.level < loosest) return left;
       this.#next++;
-      left = this.#builder.apply(operator.op, [left, this.#binary(operator.level + 1)]);
+      left = this.#builder.apply(operator.op, [left, this.#nested(() => this.#binary(operator.level + 1))]);
     }
   }
 

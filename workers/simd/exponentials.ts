@@ -6,17 +6,20 @@ import { type FloatLanes, f64x2, type Operand, range } from './instructions.js';
 /** ln 2 less `Math.LN2`. */
 const LN2_REST = 2.3190468138462996e-17;
 
-/** The polynomial whose n-th coefficient is `coefficient(n)`, by Horner's rule. */
+/** The polynomial whose n-th coefficient is `coefficient(n)`, by Estrin's scheme: its steps can overlap. */
 export function polynomial(
   F: FloatLanes,
   x: Value,
   terms: number,
   coefficient: (n: number) => number,
 ): Value {
-  return range(terms - 1).reduceRight(
-    (sum, n) => F.add(F.mul(sum, x), coefficient(n)),
-    F.constant(coefficient(terms - 1)),
-  );
+  let sums = range(terms).map((n) => F.constant(coefficient(n)));
+  for (let power = x; sums.length > 1; power = F.mul(power, power)) {
+    sums = sums.flatMap((sum, n, all) =>
+      n % 2 ? [] : [all[n + 1] ? F.add(sum, F.mul(all[n + 1], power)) : sum],
+    );
+  }
+  return sums[0];
 }
 
 export function factorial(n: number): number {

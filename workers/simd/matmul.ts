@@ -139,17 +139,13 @@ function multiplyTile(dtype: RealDtype, panelA: Value, panelB: Value, depth: Val
   const zero = lanesOf(dtype).constant(0);
   const tile = range(TILE_ROWS).map(() => variable([...zero, ...zero]));
   const [a, b] = [panelA, panelB].map(variable);
-  const advance = (steps: number): void => {
-    for (const k of range(steps)) {
-      const row = [...v128.load(b, 32 * k), ...v128.load(b, 32 * k + 16)];
-      for (const [n, sums] of tile.entries()) {
-        assign(sums, add(sums, mul(v128.loadSplat(laneBytes, a, (k * TILE_ROWS + n) * laneBytes), row)));
-      }
-    }
-    assign(a, i32.add(a, steps * TILE_ROWS * laneBytes));
-    assign(b, i32.add(b, steps * 32));
-  };
-  forEach(depth, 1, () => advance(1));
+  forEach(depth, 1, () => {
+    const row = [...v128.load(b), ...v128.load(b, 16)];
+    for (const [n, sums] of tile.entries())
+      assign(sums, add(sums, mul(v128.loadSplat(laneBytes, a, n * laneBytes), row)));
+    assign(a, i32.add(a, TILE_ROWS * laneBytes));
+    assign(b, i32.add(b, 32));
+  });
   return tile;
 }
 

@@ -56,7 +56,9 @@ export class Stage {
   /** The function returns whether it met a negative integer exponent. */
   #write(spacings: Spacing[], [rows, columns, ...parameters]: Value[]): Value {
     const steps = this.#steps;
-    const lanes = steps.some(({ dtype }) => REAL_DTYPES[dtype].bytes === 8) ? 4 : 8;
+    // The instructions of exp wait on each other, so it gains from more vectors at once than other steps do.
+    const vectors = steps.some(({ op }) => op === 'exp') ? 4 : 2;
+    const lanes = vectors * Math.min(...steps.map(({ dtype }) => lanesOf(dtype).count));
     const places = spacings.map(() => parameters.splice(0, 3));
     const values = steps.map(({ op, dtype }) =>
       op === 'constant' ? splat(dtype, parameters.splice(0, 1)[0], lanes) : [],
