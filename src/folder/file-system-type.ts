@@ -1,4 +1,4 @@
-import { statfs } from 'node:fs/promises';
+import { stat, statfs } from 'node:fs/promises';
 import { printable, warn } from '../errors/errors.js';
 import { MiB } from '../errors/limits.js';
 
@@ -22,17 +22,26 @@ const LOCAL = {
   xfs: 0x58465342,
   zfs: 0x2fc12fc1,
 };
+const NFS = 0x6969;
+
+/** See {@link lockScopeOf}. */
+export type LockScope = 'local' | 'nfs' | `device ${bigint}`;
 
 let hasWarned = false;
 
-/** Whether a folder is known to be on a file system that only one kernel can have mounted at a time. */
-export function isOnLocalDisk(folder: string): Promise<boolean> {
-  return isOn(LOCAL, folder);
+/**
+ * Who shares the file locks in a folder. On a `local` disk, which only one kernel can have mounted, all do. On `nfs`,
+ * at least the processes of one machine do. Elsewhere, as under FUSE, it may be only those that use the same mount.
+ */
+export async function lockScopeOf(folder: string): Promise<LockScope> {
+  const type = await typeOf(folder);
+  if (Object.values(LOCAL).includes(type)) return 'local';
+  return type === NFS ? 'nfs' : `device ${(await stat(folder, { bigint: true })).dev}`;
 }
 
 /** Warns, once per process, if a folder is on a file system that is really memory. */
 export async function warnIfInMemory(folder: string): Promise<void> {
-  if (!(await isOn(IN_MEMORY, folder)) || hasWarned) return;
+  if (!Object.values(IN_MEMORY).includes(await typeOf(folder)) || hasWarned) return;
   hasWarned = true;
   warn(
     'STORE_IN_MEMORY',
@@ -40,7 +49,7 @@ export async function warnIfInMemory(folder: string): Promise<void> {
   );
 }
 
-async function isOn(types: Record<string, number>, folder: string): Promise<boolean> {
+async function typeOf(folder: string): Promise<number> {
   const stats = process.platform === 'linux' ? await statfs(folder).catch(() => undefined) : undefined;
-  return stats !== undefined && Object.values(types).includes(stats.type >>> 0);
+  return (stats?.type ?? 0) >>> 0;
 }

@@ -13,6 +13,7 @@ import { connect, createServer } from 'node:net';
 import { basename, dirname } from 'node:path';
 import { Semaphore } from '../async/semaphore.js';
 import { codeOf } from '../errors/errors.js';
+import type { LockScope } from './file-system-type.js';
 import { ignoreUnlessShortage } from './owner.js';
 
 /** One locked file. Stores share it by hard links, so that any number of them cost one descriptor. */
@@ -33,11 +34,12 @@ let nativeFlock: ((descriptor: number, operation: number) => number) | undefined
 const turn = new Semaphore(1);
 
 /** Puts a locked file at a new path. Resolves to false where the system or the file system can't. */
-export async function takeKernelLock(path: string): Promise<boolean> {
+export async function takeKernelLock(path: string, scope: LockScope): Promise<boolean> {
   if (process.platform !== 'linux') return false;
   return inTurn(async () => {
     const device = (await stat(dirname(path), { bigint: true })).dev;
-    for (const file of lockedFiles) if (file.device === device && (await share(file, path))) return true;
+    for (const file of lockedFiles)
+      if (file.device === device && (await share(file, path, scope))) return true;
     const close = (await lockNewFile(path)) ?? (await listen(path));
     if (!close) return false;
     // If it is gone already, no link will ever match it.
@@ -60,15 +62,7 @@ export async function dropKernelLock(path: string): Promise<void> {
 /** Whether any process holds the lock at a path. Undefined if there is no such file, or no way to ask. */
 export async function isKernelLockHeld(path: string): Promise<boolean | undefined> {
   if (process.platform !== 'linux') return undefined;
-  return inTurn(async () => {
-    const stats = await lstat(path);
-    if (stats.isSocket()) return isListening(path);
-    if (!stats.isFile()) return undefined;
-    const file = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
-    // Shared, so that two who ask at once do not take each other for the owner.
-    const isFree = await flock(file.fd, 'shared').finally(() => file.close());
-    return isFree === undefined ? undefined : !isFree;
-  }).catch(ignoreUnlessShortage);
+  return inTurn(() => isHeld(path)).catch(ignoreUnlessShortage);
 }
 
 async function inTurn<T>(work: () => Promise<T>): Promise<T> {
@@ -76,7 +70,17 @@ async function inTurn<T>(work: () => Promise<T>): Promise<T> {
   return work().finally(() => turn.release());
 }
 
-async function share(file: LockedFile, path: string): Promise<boolean> {
+async function isHeld(path: string): Promise<boolean | undefined> {
+  const stats = await lstat(path);
+  if (stats.isSocket()) return isListening(path);
+  if (!stats.isFile()) return undefined;
+  const file = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+  // Shared, so that two who ask at once do not take each other for the owner.
+  const isFree = await flock(file.fd, 'shared').finally(() => file.close());
+  return isFree === undefined ? undefined : !isFree;
+}
+
+async function share(file: LockedFile, path: string, scope: LockScope): Promise<boolean> {
   for (const existing of file.paths) {
     try {
       await link(existing, path);
@@ -85,12 +89,12 @@ async function share(file: LockedFile, path: string): Promise<boolean> {
       if (codeOf(error) === 'ENOENT') continue;
       return false;
     }
-    if ((await lstat(path, { bigint: true })).ino === file.inode) {
-      file.paths.add(path);
-      return true;
-    }
-    // That store was replaced by a copy, whose file is not locked.
-    await unlink(path);
+    // That store may have been replaced by a copy. And under FUSE, each link to a file may have locks of its own.
+    const isSame = (await lstat(path, { bigint: true })).ino === file.inode;
+    const isLocked = isSame && (scope === 'local' || (await isHeld(path)) === true);
+    if (isLocked) file.paths.add(path);
+    else await unlink(path);
+    return isLocked;
   }
   return false;
 }

@@ -13,7 +13,7 @@ import {
   withFile,
   writeFully,
 } from '../storage/small-files.js';
-import { isOnLocalDisk } from './file-system-type.js';
+import { type LockScope, lockScopeOf } from './file-system-type.js';
 import { dropKernelLock, isKernelLockHeld, takeKernelLock } from './kernel-lock.js';
 import { hasThisHostName, type Owner, type OwnerState, stateByPid, thisProcess } from './owner.js';
 
@@ -34,8 +34,8 @@ export interface Claim extends Owner {
   inode: string;
   /** Whether the folder is to be removed once its owner has ended. */
   disposable: boolean;
-  /** Whether the owner has a kernel lock, on what it sees as a local disk. */
-  localDisk?: boolean;
+  /** Who can see the owner's kernel lock, if it has one. */
+  scope?: LockScope;
 }
 
 /** A lock. Its claim is undefined if it is unreadable, as it is while it is being written. */
@@ -62,7 +62,7 @@ export async function acquireLock(
   disposable: boolean,
   onAttempt: (lock: string) => void,
 ): Promise<boolean> {
-  const [inode, isLocal] = await Promise.all([inodeOf(folder), isOnLocalDisk(folder)]);
+  const [inode, scope] = await Promise.all([inodeOf(folder), lockScopeOf(folder)]);
   const met: string[] = [];
   for (let attempt = 1; ; attempt++) {
     const path = join(folder, `lock.${newToken()}`);
@@ -70,9 +70,9 @@ export async function acquireLock(
     let rival: Rival | undefined;
     try {
       // First, so that no claim is ever seen whose kernel lock is still to be taken.
-      const hasKernelLock = await takeKernelLock(filesOf(path)[1]);
-      const localDisk = hasKernelLock && isLocal;
-      await writeClaim(path, { ...thisProcess(), folder, inode, disposable, localDisk });
+      const hasKernelLock = await takeKernelLock(filesOf(path)[1], scope);
+      const claim = { ...thisProcess(), folder, inode, disposable };
+      await writeClaim(path, hasKernelLock ? { ...claim, scope } : claim);
       const others = (await findLocks(folder)).filter((lock) => lock.path !== path);
       [rival] = await findRivals(others, folder, inode);
       if (!rival && (await isIntact(path, hasKernelLock))) {
@@ -151,14 +151,18 @@ export async function stateOf(lock: string, claim: Claim): Promise<OwnerState> {
   if (byPid === 'running') return byPid;
   const { boot } = thisProcess();
   const isHeld = await isKernelLockHeld(filesOf(lock)[1]);
-  if (boot === '' || claim.boot === '') return isHeld ? 'unknown' : byPid;
-  if (claim.boot === boot) return isHeld === undefined ? byPid : isHeld ? 'running' : 'ended';
+  if (isHeld) return claim.boot === boot && boot !== '' ? 'running' : 'unknown';
+  if (boot === '' || claim.boot === '') return byPid;
+  const scope = await lockScopeOf(dirname(lock));
+  const isFree = isHeld === false && claim.scope === scope;
+  if (claim.boot === boot) return isFree ? 'ended' : byPid;
 
   // Another boot is this machine before a restart, or another machine. Only a local disk rules out the second.
-  if (isHeld || !(await isOnLocalDisk(dirname(lock)))) return 'unknown';
-  if (isHeld === false) return claim.localDisk ? 'ended' : 'unknown';
-  // With no kernel lock, as from version 0.1, the disk may also be one that this machine serves to others.
-  return hasThisHostName(claim) && (claim.localDisk || (await isOlderThanBoot(lock))) ? 'ended' : 'unknown';
+  if (scope !== 'local') return 'unknown';
+  if (isFree) return 'ended';
+  // A lock with no scope, as from version 0.1, may come from a machine that this one serves the disk to.
+  const wasLocal = claim.scope ? claim.scope === 'local' : await isOlderThanBoot(lock);
+  return wasLocal && hasThisHostName(claim) ? 'ended' : 'unknown';
 }
 
 /** A lock that is in force. */
@@ -181,7 +185,7 @@ async function findRivals(locks: FoundLock[], folder: string, inode: string): Pr
 async function cameWithCopy(lock: string, claim: Claim, folder: string, inode: string): Promise<boolean> {
   if (claim.inode === inode || claim.folder === folder) return false;
   // A network file system may give a folder another inode number on each mount, so a held lock stands there.
-  return (await isOnLocalDisk(folder)) || !(await isKernelLockHeld(filesOf(lock)[1]));
+  return (await lockScopeOf(folder)) === 'local' || !(await isKernelLockHeld(filesOf(lock)[1]));
 }
 
 /** A writer that has come and gone may have removed a lock's files while its claim was still unreadable. */

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { SerializedElementArray } from 'serialized-element-arrays';
@@ -106,7 +108,7 @@ describe('an owner in a container', { ...NEEDS_CONTAINERS, concurrency: 2 }, () 
     // What it would have written, had it seen the folder on a network file system.
     for (const name of fs.readdirSync(path, { recursive: true }).filter((file) => /lock\.\w+$/.test(file))) {
       const claim = JSON.parse(fs.readFileSync(join(path, name)));
-      fs.writeFileSync(join(path, name), JSON.stringify({ ...claim, localDisk: false }));
+      fs.writeFileSync(join(path, name), JSON.stringify({ ...claim, scope: 'nfs' }));
     }
     await assertHeld(path, /serialized-element-arrays unlock /);
     assert.equal((await unlockFolder(join(path, 'kept'))).length, 1);
@@ -134,3 +136,31 @@ test("another user can tell whether a container's owner lives", asRoot, async (t
   assert.equal(await attempt(), 'opened');
   assert.equal(fs.readdirSync(path).length, 2);
 });
+
+const withFuse = needs(
+  !asRoot.skip && fs.existsSync('/dev/fuse') && succeeds(['bindfs', '--version']),
+  'this needs root, FUSE and bindfs',
+);
+
+test(
+  'under FUSE, an owner is judged only through the mount that it uses, and in its own boot',
+  withFuse,
+  async (t) => {
+    const [disk, mounted] = ['disk-', 'fuse-'].map((prefix) => fs.mkdtempSync(join(tmpdir(), prefix)));
+    execFileSync('bindfs', [disk, mounted]);
+    t.after(() => {
+      execFileSync('umount', ['--lazy', mounted]);
+      for (const folder of [disk, mounted]) fs.rmSync(folder, { recursive: true });
+    });
+    for (const newBoot of [false, true]) {
+      const path = join(mounted, String(newBoot));
+      const owner = await startOwner(t, { newBoot }, path);
+      await assertHeld(path);
+      await assertHeld(join(disk, String(newBoot)), /serialized-element-arrays unlock /);
+      owner.kill('SIGKILL');
+      await owner.ended;
+      if (newBoot) await assertHeld(path, /serialized-element-arrays unlock /);
+      else assert.equal((await findAbandoned(path)).length, 1);
+    }
+  },
+);

@@ -79,7 +79,7 @@ test(
         ...change,
         machine: thisProcess().machineId,
         machineId: undefined,
-        localDisk: undefined,
+        scope: undefined,
       });
       fs.utimesSync(join(path, locksIn(path)[0]), written, written);
       return contentsAt(ARRAY, path).then(
