@@ -1,49 +1,31 @@
 import { move, transferableSymbol, valueSymbol } from 'piscina';
 import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/memory/spare-memory.js';
 import { sendError } from '../src/messages/sent-error.js';
-import type { Outcome, Reply, Request, Tasks } from '../src/messages/tasks.js';
-import { useBlockingCalls } from '../src/storage/file-system.js';
-import { adoptPlan, compute, merge } from './compute/compute-tasks.js';
-import { runFileJobs, writeSlice } from './elements/file-tasks.js';
-import { scanStore } from './elements/scan-store.js';
+import type { Outcome, Reply, Request } from '../src/messages/tasks.js';
+import { runTask } from './compute/run-task.js';
+import { runFileOperation } from './elements/file-operations.js';
 
-useBlockingCalls();
-
-/** A handler adds the buffers that its output should carry by transfer to `outbox`. */
-type Handler<Kind extends keyof Tasks> = (
-  input: Tasks[Kind]['input'],
-  outbox: Set<ArrayBuffer>,
-) => Tasks[Kind]['output'] | Promise<Tasks[Kind]['output']>;
-
-const HANDLERS: { [Kind in keyof Tasks]: Handler<Kind> } = {
-  files: runFileJobs,
-  slice: writeSlice,
-  scan: scanStore,
-  compute,
-  merge,
-};
-
-/** Runs one task. It never throws, since piscina would strip the error of its class and code. */
-export default async function handle<Kind extends keyof Tasks>(request: Request<Kind>): Promise<unknown> {
-  if (request.plan) adoptPlan(request.plan);
+/** Runs the tasks of one message. It never throws, since piscina would strip the error of its class and code. */
+export default async function handle({ tasks, job, spares, bytes }: Request): Promise<unknown> {
   spareMemory.forgetDemand();
-  spareMemory.expect(request.bytes);
-  for (const spare of request.spares) spareMemory.give(spare);
+  spareMemory.expect(bytes);
+  for (const spare of spares) spareMemory.give(spare);
 
   const outbox = new Set<ArrayBuffer>();
-  let outcome: Outcome<unknown>;
-  try {
-    outcome = { value: await HANDLERS[request.kind](request.input, outbox) };
-  } catch (error) {
-    outcome = { error: sendError(error) };
-    outbox.clear();
+  const outcomes: Outcome<unknown>[] = [];
+  for (const task of tasks) {
+    try {
+      const isOfJob = task.action === 'compute' || task.action === 'merge';
+      outcomes.push({ value: await (isOfJob ? runTask(task, job, outbox) : runFileOperation(task, outbox)) });
+    } catch (error) {
+      outcomes.push({ error: sendError(error) });
+    }
   }
 
   // Memory goes back the way it came, so that neither thread piles it up while the other allocates.
-  let surplus = request.bytes;
+  let surplus = bytes;
   // A small result is made of no spare. Counting it would leave one just too large to go back.
   for (const { byteLength } of outbox) if (byteLength >= SMALLEST_SPARE_BYTES) surplus -= byteLength;
-  const reply: Reply<unknown> = { ...outcome, spares: spareMemory.lend(surplus) };
-  const moved = { [transferableSymbol]: [...outbox, ...reply.spares], [valueSymbol]: reply };
-  return move(moved as never);
+  const reply: Reply = { outcomes, spares: spareMemory.lend(surplus) };
+  return move({ [transferableSymbol]: [...outbox, ...reply.spares], [valueSymbol]: reply } as never);
 }

@@ -2,8 +2,7 @@ import { inspect } from 'node:util';
 import { printable } from '../errors/errors.js';
 import { LIMITS } from '../errors/limits.js';
 import type { Shape } from '../shapes/shape.js';
-import { ELEMENTS } from './internals.js';
-import type { AnyArray } from './options.js';
+import { ELEMENTS, type HasElements } from './access.js';
 
 /** A size for people to read. */
 export function formatBytes(bytes: number): string {
@@ -24,7 +23,15 @@ export function describe(owner: object, facts: Record<string, Shape | string | n
  * What `console.log` shows for an array. It reads no element.
  * @param withFields Whether to show a subclass's fields. An array in one of those shows none, which ends any cycle.
  */
-export function describeArray(array: AnyArray, withFields: boolean): string {
+export function describeArray(
+  array: HasElements & {
+    length: number;
+    assignedCount: number;
+    diskBytes: number;
+    pathname: string | undefined;
+  },
+  withFields: boolean,
+): string {
   const { shape, pathname } = array;
   // Counting may mean asking a subclass about every position.
   const isQuick = array[ELEMENTS].mostAssigned() <= LIMITS.elements.most;
@@ -33,8 +40,8 @@ export function describeArray(array: AnyArray, withFields: boolean): string {
   const fields = Object.entries(array).filter(
     ([name]) => withFields && name !== 'shape' && name !== 'parent',
   );
-  const own = Object.fromEntries(fields.map(([name, value]) => [name, inspect(value, BRIEF)]));
+  const own = Object.fromEntries(fields.map(([name, value]) => [name, inspect(value, SHORT)]));
   return describe(array, { shape, assigned, size, folder: pathname, ...own });
 }
 
-const BRIEF = { depth: 0, maxArrayLength: 8, maxStringLength: 80, breakLength: Infinity, compact: true };
+const SHORT = { depth: 0, maxArrayLength: 8, maxStringLength: 80, breakLength: Infinity, compact: true };

@@ -1,16 +1,20 @@
 import { setImmediate } from 'node:timers/promises';
-import { Gate } from '../async/gate.js';
+import { untilAborted } from '../async/abort.js';
+import { Call } from '../async/call.js';
 import { invalid } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
 import { collectGarbage } from '../memory/collect-garbage.js';
-import { engineOf } from '../pool/worker-pool.js';
-import { checkOptions } from '../store/check-options.js';
-import { type Entry, writeMany, writeStream } from './batches.js';
-import { computeArray, createArray } from './create-array.js';
-import type { ElementArray } from './element-array.js';
-import { ELEMENTS, isElementArray } from './internals.js';
-import type { DiskOptions, FactoryOptions } from './options.js';
-import { SerializedElementArray } from './serialized-element-array.js';
+import { schedulerOf } from '../pool/worker-pool.js';
+import { checkShape } from '../shapes/shape.js';
+import type { Entry } from '../store/elements.js';
+import { originOf } from '../store/life-cycle.js';
+import { captureOptions } from '../store/options.js';
+import type { StoredElements } from '../store/stored-elements.js';
+import { ELEMENTS, OVER } from './access.js';
+import { copy, writeList, writeStream } from './bulk.js';
+import { ElementArray, SerializedElementArray } from './element-array.js';
+import type { AnyArray, DiskOptions, FactoryOptions } from './options.js';
+import { createElements } from './output.js';
 import { unfold } from './unfold.js';
 
 /** What an array can be made from. */
@@ -51,8 +55,9 @@ export function disk<T, Args extends unknown[] = []>(
  * unless `name` or `cleanup: false` asks for a kept copy.
  */
 export function disk<T>(values: Source<T>, options?: DiskOptions<T>): Promise<SerializedElementArray<T>>;
-export async function disk(values: unknown, options: FactoryOptions = {}): Promise<SerializedElementArray> {
-  checkOptions(options);
+export async function disk(values: unknown, given: FactoryOptions = {}): Promise<SerializedElementArray> {
+  const options = captureOptions(given);
+  if (options.shape !== undefined) options.shape = checkShape(options.shape);
   if (typeof values !== 'function') return store(values, options);
   const { args = [], forceGc = true, full = false } = options;
   if (!Array.isArray(args)) throw invalid('args', "the list of the factory's arguments", args);
@@ -60,9 +65,11 @@ export async function disk(values: unknown, options: FactoryOptions = {}): Promi
     if (typeof flag !== 'boolean') throw invalid(name, 'a boolean', flag);
   }
   // In a function of its own, so that no frame still holds the result when the collector runs.
-  const array = await Gate.guardSteps([engineOf(options.pool).gate], async (entered) =>
-    store(await values(...args), { ...options, ...entered }),
-  );
+  const array = await Call.run({ gates: [schedulerOf(options.pool).gate] }, async (call) => {
+    options.signal?.throwIfAborted();
+    const made: unknown = await untilAborted(values(...args), options.signal);
+    return call.enter(() => store(made, options));
+  });
   if (forceGc) {
     await setImmediate();
     collectGarbage(full);
@@ -76,32 +83,24 @@ async function store(values: unknown, options: DiskOptions): Promise<SerializedE
     options = { ...options, attributes: options.attributes ?? values.attributes };
   }
   options.signal?.throwIfAborted();
-  if (isElementArray(values)) return copy(options.shape ? values.reshape(options.shape) : values, options);
-  const { entries, shape, count, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
-  if (isList) checkLimit('elements', count ?? 0, 'The array');
-  const pace = { total: count, mayReuse: !isList };
-  return Gate.guard(Gate.notEntered([engineOf(options.pool).gate], options), () =>
-    createArray(shape, options, {}, async (elements) => {
-      // All at once, so that a value which is refused leaves the caller with the others' buffers.
-      if (isList && options.transfer) await writeMany(elements, [...(entries as Iterable<Entry>)], options);
-      else await writeStream(elements, entries, (entry) => entry, options, pace);
-      return finalShape();
-    }),
-  );
+  const elements = values instanceof ElementArray ? storeCopy(values, options) : storeValues(values, options);
+  return SerializedElementArray[OVER](await elements);
 }
 
-async function copy(array: ElementArray<unknown>, options: DiskOptions): Promise<SerializedElementArray> {
-  const source = array[ELEMENTS];
-  if (!options.convert && (source.isDirect('read') || !options.codec)) {
-    return computeArray(
-      { shape: array.shape, sources: [source], stages: [] },
-      options,
-    ) as Promise<SerializedElementArray>;
-  }
-  // `convert` runs on this thread, and so must a codec for values that can't reach a worker without it.
-  return createArray(array.shape, options, { source: source.location?.store }, async (elements) => {
-    const pace = { total: source.count() };
-    await writeStream(elements, array.entries(), (entry) => entry, { ...options, transfer: false }, pace);
-    return undefined;
+function storeValues(values: unknown, options: DiskOptions): Promise<StoredElements> {
+  const { entries, shape, count, finalShape, isList } = unfold(values, options.ndim ?? 1, options.shape);
+  if (isList) checkLimit('elements', count ?? 0, 'The array');
+  return createElements(shape, options, {}, async (elements) => {
+    // All at once, so that a value which is refused leaves the caller with the others' buffers.
+    if (isList && options.transfer) await writeList(elements, [...(entries as Iterable<Entry>)], options);
+    else await writeStream(elements, entries, (entry) => entry, options, { total: count, isList });
+    return finalShape();
   });
+}
+
+function storeCopy(given: AnyArray, options: DiskOptions): Promise<StoredElements> {
+  const { shape, [ELEMENTS]: source } = options.shape ? given.reshape(options.shape) : given;
+  return Call.run({ gates: source.gates, claims: source.claimAll('read'), signal: options.signal }, () =>
+    createElements(shape, options, originOf([source]), (target) => copy(source, shape, target, options)),
+  );
 }

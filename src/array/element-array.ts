@@ -1,48 +1,58 @@
 import { inspect } from 'node:util';
-import { Gate } from '../async/gate.js';
-import type { JobOptions } from '../compute/job.js';
+import { untilAborted } from '../async/abort.js';
+import { Call } from '../async/call.js';
+import { type Computation, withStage } from '../compute/computation.js';
+import { Job, type JobOptions } from '../compute/job.js';
 import type { ProgressOptions } from '../compute/progress.js';
-import { readInOrder } from '../compute/read-ahead.js';
-import { type Recipe, withStage } from '../compute/recipe.js';
-import { reduceResults } from '../compute/results.js';
+import { prefetch, readInOrder } from '../compute/read-ahead.js';
+import type { Values } from '../compute/write-behind.js';
 import { failure, invalid, show } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
 import type { Attributes } from '../folder/manifest.js';
-import type { Operator } from '../messages/plan.js';
+import type { Operator } from '../messages/job.js';
 import type { IndexMap, Step } from '../shapes/index-map.js';
 import { checkShape, type Index, lengthOf, linearIndex, type Shape } from '../shapes/shape.js';
 import { elementPath } from '../storage/file-names.js';
 import { checkOptions } from '../store/check-options.js';
-import { diskBytesOf, type Elements } from '../store/elements.js';
+import { type Elements, eachOf } from '../store/elements.js';
+import { openStore } from '../store/life-cycle.js';
 import { MappedElements } from '../store/mapped-elements.js';
-import { rangeIndices, readMany, type Values, writeEntries, writeRange } from './batches.js';
-import { computeArray } from './create-array.js';
+import type { OpenOptions, StoreOptions } from '../store/options.js';
+import { StoredElements } from '../store/stored-elements.js';
+import { className } from '../values/check-value.js';
+import { BACKING, ELEMENTS, kernelCall, OVER } from './access.js';
+import { readAll, readIndices, readRange, writePairs, writeRange } from './bulk.js';
 import { describeArray } from './describe.js';
 import { type Hook, HookedElements } from './hooked-elements.js';
-import { BACKING, ELEMENTS, kernelCall } from './internals.js';
-import { refuseLooseCoordinates, refuseLooseSet } from './loose-coordinates.js';
 import { withArithmetic } from './operand.js';
 import type {
+  AnyArray,
   Combiner,
+  ElementMaker,
+  ElementOf,
   Inputs,
   Kernel,
   KernelOptions,
   Operand,
   OutputOptions,
-  Selector,
   SetOptions,
   Widened,
 } from './options.js';
+import { computeElements, createElements } from './output.js';
 import { Pipeline } from './pipeline.js';
-import { readAssigned } from './read-assigned.js';
-import { selectStep, sliceStep, transposeStep } from './steps.js';
+import { type Selector, selectStep, sliceStep, transposeStep } from './view-steps.js';
 
+// The base class and the stored array are in one file because each is written in terms of the other: a stored
+// array is an ElementArray, and every ElementArray computes stored arrays.
+
+const CACHED = { cached: true };
 const HOOKS: readonly Hook[] = ['readElement', 'hasElement', 'writeElement', 'deleteElement'];
 
 /**
  * An N-dimensional array of large elements. Indices count from 0, in row-major order.
  *
  * A subclass passes its shape to `super` and supplies {@link readElement}, and gets all the rest.
- * Calls on one element take effect in call order, awaited or not.
+ * Calls take effect in call order, awaited or not.
  */
 export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposable {
   /** The length of each axis. */
@@ -83,7 +93,13 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   /** The size of the element files. */
   get diskBytes(): number {
-    return diskBytesOf(this[ELEMENTS]);
+    const elements = this[ELEMENTS];
+    if (!elements.location) return 0;
+    const { store, slotOf } = elements.location;
+    if (elements instanceof StoredElements) return store.index.bytes;
+    let bytes = 0;
+    for (const index of eachOf(elements.assigned())) bytes += store.index.sizeOf(slotOf(index));
+    return bytes;
   }
 
   /** The absolute path of the store's folder, if the array has one. */
@@ -91,9 +107,9 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     return this[ELEMENTS].location?.store.ref.folder;
   }
 
-  /** The `attributes` that the store was made with. */
+  /** The store's `attributes`. */
   get attributes(): Attributes {
-    return this[ELEMENTS].location?.store.manifest.attributes ?? {};
+    return this[ELEMENTS].location?.store.metadata.attributes ?? {};
   }
 
   /** The absolute path that an element's file has, or would have. Undefined if the array has no store. */
@@ -119,30 +135,36 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
   /** Reads an element through the pool's cache. The value is shared with other callers: do not change it. */
   getCached(index: Index): Promise<T>;
   getCached(...args: unknown[]): Promise<T> {
-    return this.#call((elements) => elements.readCached(this.#indexIn(args)) as Promise<T>);
+    return this.#call((elements) => elements.read(this.#indexIn(args), CACHED) as Promise<T>);
+  }
+
+  /**
+   * Starts reading elements into the cache, behind callers' own reads, so that `getCached` finds them there.
+   * Whatever is wrong with one, a hole or an index out of bounds included, is left for that call to report.
+   */
+  prefetch(indices: Iterable<Index>): void {
+    const elements = this[ELEMENTS];
+    prefetch(elements.gates, elements.location?.store, checkIndices(indices), (index, ahead) =>
+      elements.read(linearIndex(index, this.shape), { cached: true, ahead }),
+    );
   }
 
   /** Reads the elements from `start` up to, but not including, `end`, in parallel. */
   getRange(start = 0, end: number = this.length, options: ProgressOptions = {}): Promise<T[]> {
-    return this.#call((elements) => this.#readAll(elements, rangeIndices(elements, start, end), options));
+    return this.#call((elements) => readRange(elements, start, end, options) as Promise<T[]>);
   }
 
   /** Reads the given elements in parallel. The values come in the order of the indices. */
   getMany(indices: Iterable<Index>, options: ProgressOptions = {}): Promise<T[]> {
     return this.#call((elements) => {
-      if (typeof indices?.[Symbol.iterator] !== 'function')
-        throw invalid('indices', 'a list of indices', indices);
-      return this.#readAll(
-        elements,
-        Array.from(indices, (index) => linearIndex(index, this.shape)),
-        options,
-      );
+      const linear = Array.from(checkIndices(indices), (index) => linearIndex(index, this.shape));
+      return readIndices(elements, linear, options) as Promise<T[]>;
     });
   }
 
   /** Reads every element into a flat list, in which holes stay holes. */
   toArray(options: ProgressOptions = {}): Promise<T[]> {
-    return this.#call((elements) => readAssigned(elements, options) as Promise<T[]>);
+    return this.#call((elements) => readAll(elements, options) as Promise<T[]>);
   }
 
   /**
@@ -151,9 +173,11 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
    */
   set(index: Index, value: T, options: SetOptions = {}): Promise<void> {
     return this.#call((elements) => {
-      refuseLooseSet(index, value, options, this.shape);
+      // Otherwise `set(1, 2, value)` would store the number 2, and take the value for options.
+      if (!areSetOptions(options)) refuseLooseCoordinates([index, value], this.shape);
       checkOptions(options);
-      return elements.write([[linearIndex(index, this.shape), value]], { transfer: options.transfer })[0];
+      const { transfer, cache } = options;
+      return elements.write([[linearIndex(index, this.shape), value]], { transfer, cache })[0];
     });
   }
 
@@ -164,7 +188,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   /** Stores pairs of index and value. An array or a Map is checked whole before any is written. */
   setMany(entries: Values<readonly [Index, T]>, options: SetOptions & ProgressOptions = {}): Promise<void> {
-    return this.#call((elements) => writeEntries(elements, this.shape, entries, options));
+    return this.#call((elements) => writePairs(elements, this.shape, entries, options));
   }
 
   /** Unassigns an element and removes its file. */
@@ -194,7 +218,8 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     options: ProgressOptions = {},
   ): Promise<void> {
     if (typeof callback !== 'function') throw invalid('The callback', 'a function', callback);
-    for await (const [index, value] of this.#entries(options)) await callback(value, index);
+    for await (const [index, value] of this.#entries(options))
+      await untilAborted(callback(value, index), options.signal);
   }
 
   /** Folds the assigned elements on this thread, in order, starting from the first. */
@@ -213,7 +238,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     let [total] = rest;
     let hasTotal = rest.length > 0;
     for await (const [index, value] of this.#entries(rest[1] ?? {})) {
-      total = hasTotal ? await callback(total as never, value, index) : value;
+      total = hasTotal ? await untilAborted(callback(total as never, value, index), rest[1]?.signal) : value;
       hasTotal = true;
     }
     if (hasTotal) return total;
@@ -228,7 +253,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     kernel: Kernel<T, U, Args, I>,
     options: KernelOptions<Args, I> & OutputOptions = {},
   ): Promise<ElementArray<U>> {
-    return computeArray(withStage(this.#recipe, 'map', kernelCall(kernel, options)), options);
+    return computeArray(withStage(this.#computation, 'map', kernelCall(kernel, options)), options);
   }
 
   /**
@@ -239,12 +264,17 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     combine: Combiner<T, Args, I>,
     options: KernelOptions<Args, I> & JobOptions = {},
   ): Promise<T> {
-    return reduceResults(this.#recipe, kernelCall(combine, options), options) as Promise<T>;
+    return Job.run(
+      this.#computation,
+      { combine: kernelCall(combine, options) },
+      options,
+      (job) => job.reduce() as Promise<T>,
+    );
   }
 
   /** Starts a pipeline of fused stages. Nothing is read until a result is asked for. */
   lazy(): Pipeline<T> {
-    return new Pipeline(this.#recipe);
+    return new Pipeline(this.#computation, { toDisk: computeArray });
   }
 
   /** Adds `other`, in workers. Shapes broadcast as in NumPy. */
@@ -269,7 +299,12 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   /** Adds the assigned elements to each other, in workers: the sum of matrices is a matrix. */
   sum(options: JobOptions = {}): Promise<Widened<T>> {
-    return reduceResults(this.#recipe, 'sum', options) as Promise<Widened<T>>;
+    return Job.run(
+      this.#computation,
+      { combine: 'sum' },
+      options,
+      (job) => job.reduce() as Promise<Widened<T>>,
+    );
   }
 
   /** A view along the first axis, by the rules of `Array#slice`. Like every view, it writes through. */
@@ -300,7 +335,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
   close(): Promise<void> {
     const elements = this[ELEMENTS];
     if (!(elements instanceof HookedElements)) return elements.gates[0].close();
-    return elements.close().then(() => this[BACKING]?.gates[0].close());
+    return elements.gates[0].close().then(() => this[BACKING]?.gates[0].close());
   }
 
   /** The same as {@link close}. */
@@ -333,7 +368,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     return this[hook] !== undefined && this[hook] !== BackedArray.prototype[hook];
   }
 
-  get #recipe(): Recipe {
+  get #computation(): Computation {
     return { shape: this.shape, sources: [this[ELEMENTS]], stages: [] };
   }
 
@@ -344,16 +379,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   #call<R>(work: (elements: Elements) => Promise<R>): Promise<R> {
     const elements = this[ELEMENTS];
-    return Gate.guard(elements.gates, () => work(elements));
-  }
-
-  #readAll(elements: Elements, indices: number[], options: ProgressOptions): Promise<T[]> {
-    return readMany(
-      indices,
-      (index, signal) => elements.read(index, signal),
-      options,
-      elements.gates,
-    ) as Promise<T[]>;
+    return Call.run({ gates: elements.gates }, () => work(elements));
   }
 
   #entries(options: ProgressOptions): AsyncGenerator<[number, T], void, undefined> {
@@ -369,7 +395,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     other: Operand,
     options: OutputOptions,
   ): Promise<ElementArray<Widened<T>>> {
-    return computeArray(withArithmetic(this.#recipe, operator, other), options);
+    return computeArray(withArithmetic(this.#computation, operator, other), options);
   }
 
   #viewOf(step: Step): ElementArray<T> {
@@ -420,4 +446,176 @@ class ArrayView<T> extends BackedArray<T> {
   override get [BACKING](): Elements {
     return this.#elements;
   }
+}
+
+/** Options under which a computation gives a stored array. */
+type ToStore<T> = OutputOptions<SerializedElementArray<T>>;
+
+/** An array whose elements are kept one per file. The main thread holds only its shape and its index. */
+// biome-ignore lint/suspicious/noUnsafeDeclarationMerging: the interface below only narrows inherited members
+export class SerializedElementArray<T = unknown> extends BackedArray<T> {
+  readonly #elements: StoredElements;
+
+  private constructor(elements: StoredElements) {
+    if (!(elements instanceof StoredElements)) {
+      throw failure(
+        'ERR_INVALID_ARGUMENT',
+        'Make a stored array with disk(), create(), generate() or open(), not with new.',
+      );
+    }
+    super(elements.shape);
+    this.#elements = elements;
+    followShape(this, () => elements.shape);
+  }
+
+  /** @internal */
+  static [OVER]<T>(elements: StoredElements): SerializedElementArray<T> {
+    return new SerializedElementArray(elements);
+  }
+
+  /** Makes an array with no element assigned. Its cost does not depend on the shape. */
+  static async create<T = unknown>(
+    shape: Shape,
+    options: StoreOptions<T> = {},
+  ): Promise<SerializedElementArray<T>> {
+    return new SerializedElementArray(await createElements(checkShape(shape), options, {}));
+  }
+
+  /** Computes the elements of an existing array in workers, and returns that array. */
+  static generate<Into extends AnyArray, Args = undefined, I extends Inputs = Inputs>(
+    shape: Shape,
+    kernel: ElementMaker<NoInfer<ElementOf<Into>>, Args, I>,
+    options: KernelOptions<Args, I> & OutputOptions<Into> & { into: Into },
+  ): Promise<Into>;
+  /** Makes an array whose elements are computed in workers, and never visit the main thread. */
+  static generate<T, Args = undefined, I extends Inputs = Inputs>(
+    shape: Shape,
+    kernel: ElementMaker<T, Args, I>,
+    options?: KernelOptions<Args, I> & ToStore<NoInfer<T>>,
+  ): Promise<SerializedElementArray<T>>;
+  static async generate(
+    shape: Shape,
+    kernel: unknown,
+    options: KernelOptions & OutputOptions = {},
+  ): Promise<unknown> {
+    const computation = { shape: checkShape(shape), sources: [], stages: [] };
+    checkLimit('elements', lengthOf(computation.shape), 'The array to generate');
+    return computeArray(withStage(computation, 'generate', kernelCall(kernel, options)), options);
+  }
+
+  /** Opens a kept store. It reads no element. Unless `readOnly` is set, this process becomes its one writer. */
+  static async open<T = unknown>(
+    pathname: string | URL,
+    options: OpenOptions<T> = {},
+  ): Promise<SerializedElementArray<T>> {
+    const convert = options?.convert;
+    const elements = await openStore(
+      pathname,
+      'array',
+      options,
+      (store, log) => new StoredElements(store, log, convert),
+    );
+    return new SerializedElementArray(elements);
+  }
+
+  /** Adds an element at the end of a 1-D array, as `set` would store it, and gives its index. `length` counts it at once. */
+  push(value: T, options: SetOptions = {}): Promise<number> {
+    return Call.run({ gates: this.#elements.gates }, () => {
+      checkOptions(options);
+      return this.#elements.push(value, { transfer: options.transfer, cache: options.cache });
+    });
+  }
+
+  /**
+   * Changes the length of the first axis, all or nothing. New positions are holes, and the elements that are cut
+   * off are deleted. A view keeps the shape that it was made with.
+   */
+  resize(length: number): Promise<void> {
+    return Call.run({ gates: this.#elements.gates }, () => this.#elements.resize(length));
+  }
+
+  /** Replaces the attributes, all or nothing. */
+  setAttributes(attributes: Attributes): Promise<void> {
+    return this.#elements.store.setAttributes(attributes);
+  }
+
+  /** Makes an array that was opened with `readOnly` catch up with the writer: its elements, shape and attributes. */
+  refresh(): Promise<void> {
+    return this.#elements.store.refresh();
+  }
+
+  /** @internal */
+  override get [BACKING](): Elements {
+    return this.#elements;
+  }
+}
+
+/** A stored array always has a folder, and what is computed from it is stored too. */
+export interface SerializedElementArray<T> {
+  /** The absolute path of the store's folder. */
+  get pathname(): string;
+  /** The absolute path that an element's file has, or would have. */
+  filename(index: Index): string;
+  /** Runs a kernel on each element, in workers. The result has the same shape, and the same holes. */
+  map<U, Args = undefined, I extends Inputs = Inputs>(
+    kernel: Kernel<T, U, Args, I>,
+    options?: KernelOptions<Args, I> & ToStore<NoInfer<U>>,
+  ): Promise<SerializedElementArray<U>>;
+  /** Runs a kernel on each element, in workers, and writes the results to `into`. */
+  map<U, Args = undefined, I extends Inputs = Inputs>(
+    kernel: Kernel<T, U, Args, I>,
+    options?: KernelOptions<Args, I> & OutputOptions,
+  ): Promise<ElementArray<U>>;
+  /** Adds `other`, in workers. Shapes broadcast as in NumPy. */
+  add(other: Operand, options?: ToStore<Widened<T>>): Promise<SerializedElementArray<Widened<T>>>;
+  /** The same, with `into` an array of any kind. */
+  add(other: Operand, options?: OutputOptions): Promise<ElementArray<Widened<T>>>;
+  /** Subtracts `other`, in workers. Shapes broadcast as in NumPy. */
+  subtract(other: Operand, options?: ToStore<Widened<T>>): Promise<SerializedElementArray<Widened<T>>>;
+  /** The same, with `into` an array of any kind. */
+  subtract(other: Operand, options?: OutputOptions): Promise<ElementArray<Widened<T>>>;
+  /** Multiplies by `other`, number by number, in workers. Shapes broadcast as in NumPy. */
+  multiply(other: Operand, options?: ToStore<Widened<T>>): Promise<SerializedElementArray<Widened<T>>>;
+  /** The same, with `into` an array of any kind. */
+  multiply(other: Operand, options?: OutputOptions): Promise<ElementArray<Widened<T>>>;
+  /** Divides by `other`, in workers. Shapes broadcast as in NumPy. */
+  divide(other: Operand, options?: ToStore<Widened<T>>): Promise<SerializedElementArray<Widened<T>>>;
+  /** The same, with `into` an array of any kind. */
+  divide(other: Operand, options?: OutputOptions): Promise<ElementArray<Widened<T>>>;
+}
+
+/**
+ * Runs a computation into a new stored array, or into the `into` of its options.
+ * @internal
+ */
+export async function computeArray(computation: Computation, options: OutputOptions): Promise<AnyArray> {
+  const into = options?.into as AnyArray;
+  const elements = await computeElements(computation, options);
+  return elements ? SerializedElementArray[OVER](elements) : into;
+}
+
+/**
+ * Makes `array.shape` follow a shape that can change. A subclass can still assign one of its own.
+ * @internal
+ */
+export function followShape(array: AnyArray, get: () => Shape): void {
+  const set = (value: Shape): void => void Object.defineProperty(array, 'shape', { value, writable: true });
+  Object.defineProperty(array, 'shape', { get, set });
+}
+
+function checkIndices(indices: Iterable<Index>): Iterable<Index> {
+  if (typeof indices?.[Symbol.iterator] !== 'function')
+    throw invalid('indices', 'a list of indices', indices);
+  return indices;
+}
+
+/** Refuses `get(1, 2)`, which would quietly be taken for `get(1)`. */
+function refuseLooseCoordinates(args: readonly unknown[], shape: Shape): void {
+  if (args.length < 2 || args.length !== shape.length || args.some((arg) => typeof arg !== 'number')) return;
+  throw failure('ERR_INVALID_ARGUMENT', `Give the coordinates as one list: [${args.join(', ')}].`);
+}
+
+function areSetOptions(options: unknown): boolean {
+  if (typeof options !== 'object' || options === null || className(options) !== 'Object') return false;
+  return Object.keys(options).every((name) => /^(transfer|cache|signal|progress|onProgress)$/.test(name));
 }

@@ -1,9 +1,9 @@
 import type { Elements } from '../store/elements.js';
-import { BackedArray, ElementArray } from './element-array.js';
+import { BACKING, ELEMENTS, elementsOf } from './access.js';
+import { BackedArray, ElementArray, followShape } from './element-array.js';
 import { type Hook, HookedElements } from './hooked-elements.js';
-import { BACKING, ELEMENTS, elementsOf, WRAPPING } from './internals.js';
 import type { AnyArray, OutputOptions } from './options.js';
-import type { Pipeline } from './pipeline.js';
+import { type Pipeline, WRAPPING } from './pipeline.js';
 
 /**
  * An array that passes every call to its `parent`. A subclass adds fields and overrides only what differs.
@@ -21,6 +21,7 @@ export class ForwardingArray<T> extends BackedArray<T> {
     elementsOf(parent, 'The parent');
     super(parent.shape);
     this.parent = parent;
+    followShape(this, () => parent.shape);
   }
 
   /**
@@ -36,7 +37,7 @@ export class ForwardingArray<T> extends BackedArray<T> {
   override close(): Promise<void> {
     const elements = this[ELEMENTS];
     if (elements === this[BACKING]) return this.parent.close();
-    return (elements as HookedElements).close().then(() => this.parent.close());
+    return elements.gates[0].close().then(() => this.parent.close());
   }
 
   /** @internal */
@@ -73,6 +74,7 @@ const FORWARDING: Record<
   has: 'read',
   get: 'read',
   getCached: 'read',
+  prefetch: 'read',
   getRange: 'read',
   getMany: 'read',
   toArray: 'read',

@@ -1,88 +1,96 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { untilAborted } from '../async/abort.js';
+import { Call } from '../async/call.js';
 import { Gate } from '../async/gate.js';
+import { type Access, type Claim, Order } from '../async/order.js';
 import { Semaphore } from '../async/semaphore.js';
 import { failure, printable, unassigned } from '../errors/errors.js';
+import { schedulerOf } from '../pool/worker-pool.js';
 import { Cache } from '../store/cache.js';
 import {
   allIndices,
   type Elements,
+  type Entry,
   eachOf,
-  engineFor,
   filterIndices,
   type Indices,
   type Location,
 } from '../store/elements.js';
-import { type Access, Ordering } from '../store/ordering.js';
 import { PendingWrites } from '../store/pending-writes.js';
-import type { WriteOptions } from '../store/store.js';
-import type { AnyArray } from './options.js';
-import { setAside, sizeOfValue } from './snapshot.js';
+import { setAside, sizeOfValue } from '../store/snapshot.js';
+import type { ReadOptions, WriteOptions } from '../store/store.js';
 
 /** The methods that a subclass may supply. */
-export type Hook = 'readElement' | 'hasElement' | 'writeElement' | 'deleteElement';
+interface Hooks {
+  readElement(index: number): unknown;
+  hasElement?(index: number): boolean;
+  writeElement?(index: number, value: unknown, options?: Pick<WriteOptions, 'transfer' | 'cache'>): unknown;
+  deleteElement?(index: number): unknown;
+}
+
+/** The name of one of them. */
+export type Hook = keyof Hooks;
 
 /** A hook may open a file or a connection, so only this many run at once on one array. */
 const PARALLEL_HOOKS = 32;
 
-/** The hook calls within which the current code runs, innermost first. */
-interface Frame {
-  owner: HookedElements;
-  index: number;
-  isActive: boolean;
-  outer: Frame | undefined;
-}
-
-const frames = new AsyncLocalStorage<Frame>();
-let activeFrames = 0;
-
-/** The elements of an array whose class supplies hooks. It gives them the ordering and cache of a store. */
+/** The elements of an array whose class supplies hooks. Its calls share the order of the array beneath it, if any. */
 export class HookedElements implements Elements {
-  readonly length: number;
   readonly gates: readonly Gate[];
   readonly location: Location | undefined;
-  readonly #array: AnyArray;
+  readonly #array: Hooks & { length: number };
   readonly #backing: Elements | undefined;
   readonly #isOwn: (hook: Hook) => boolean;
-  readonly #ordering = new Ordering();
+  readonly #order: Order;
   readonly #pending = new PendingWrites();
-  readonly #slots = new Semaphore(PARALLEL_HOOKS);
+  readonly #permits = new Semaphore(PARALLEL_HOOKS);
+  /** The calls that are running one of this array's hooks. */
+  readonly #running = new Set<Call>();
   readonly #cache: Cache;
-  /** The indices whose latest read for the cache is still waiting for its turn. */
-  readonly #unbegun = new Map<number, object>();
-  #writes = 0;
-  #cachedRevision = 0;
-  #isClosing = false;
+  #cachedAt = 0;
 
   /**
    * @param backing What the hooks that the array does not override lead to.
    * @param isOwn Whether the array supplies a hook itself.
    */
-  constructor(array: AnyArray, backing: Elements | undefined, isOwn: (hook: Hook) => boolean) {
-    this.length = array.length;
+  constructor(
+    array: Hooks & { length: number },
+    backing: Elements | undefined,
+    isOwn: (hook: Hook) => boolean,
+  ) {
     this.location = backing?.location;
-    this.#cache = new Cache(engineFor(this));
+    this.#cache = new Cache(schedulerOf(undefined, this.location?.store));
     this.gates = [new Gate('The array', async () => this.#cache.clear()), ...(backing?.gates ?? [])];
     this.#array = array;
     this.#backing = backing;
     this.#isOwn = isOwn;
+    this.#order = backing?.claimAll('read')[0].order ?? new Order();
   }
 
-  /** Whether reading the backing gives the same as reading through the hooks. */
+  get length(): number {
+    return this.#array.length;
+  }
+
+  get hasReadHooks(): boolean {
+    return this.#changesReading || this.#backing?.hasReadHooks !== false;
+  }
+
+  /** Whether the array beneath it would answer every read and every `has` as this one does. */
   get readsThrough(): boolean {
-    return (
-      !this.#isOwn('readElement') && !this.#isOwn('hasElement') && this.#pending.isEmpty && !this.#isClosing
-    );
+    return !this.#changesReading && this.#pending.isEmpty && !this.gates[0].isClosed;
   }
 
-  /** Waits for the calls in progress. The backing is still open for their hooks, and is the caller's to close. */
-  close(): Promise<void> {
-    this.#isClosing = true;
-    return this.gates[0].close();
-  }
-
-  /** Writes never are: they must take their turn with the hook calls, which a worker knows nothing of. */
   isDirect(access: Access): boolean {
-    return access === 'read' && this.readsThrough && this.#backing?.isDirect(access) === true;
+    const isChanged = access === 'read' ? this.#changesReading : this.#isOwn('writeElement');
+    return !isChanged && this.#backing?.isDirect(access) === true;
+  }
+
+  claim(access: Access, index: number): Claim {
+    return this.#backing?.claim(access, index) ?? { order: this.#order, access, key: index };
+  }
+
+  /** A hook may use any element, so all stay claimed to the end. */
+  claimAll(access: Access): Claim[] {
+    return this.#backing?.claimAll(access) ?? [{ order: this.#order, access }];
   }
 
   has(index: number, settled = false): boolean {
@@ -109,49 +117,50 @@ export class HookedElements implements Elements {
     return isKnown ? this.#backing.mostAssigned() : this.length;
   }
 
-  read(index: number, signal?: AbortSignal): Promise<unknown> {
-    return this.#call(index, 'read', signal, () => this.#readNow(index));
+  memoryOf(index: number): number {
+    return this.#backing?.memoryOf(index) ?? 0;
   }
 
-  readCached(index: number): Promise<unknown> {
-    if (this.#backing && this.readsThrough) return this.#backing.readCached(index);
-    // A hook may read any element of the backing, so any write makes every value suspect.
-    if (this.#cachedRevision !== this.revision()) this.#cache.clear();
-    this.#cachedRevision = this.revision();
-    if (this.#activeFrames().length > 0) {
-      // A hook reads out of turn, so what it gets is no answer for a call that follows a pending write.
-      if (!this.#pending.isEmpty) return this.read(index);
-      // Nor can it share a read that has yet to begin, which may be waiting for this very hook.
-      if (this.#unbegun.has(index)) this.#cache.invalidate(index);
-    }
-    return this.#cache.get(index, () => this.#readForCache(index));
+  read(index: number, options: ReadOptions = {}): Promise<unknown> {
+    if (this.#backing && !this.#changesReading) return this.#backing.read(index, options);
+    // A read that is shared with a later call could be waiting for the very write whose hook is asking.
+    const isCached = options.cached && (this.#pending.isEmpty || !this.#isInHook);
+    const known =
+      isCached &&
+      this.#order.isFree(this.claim('read', index).key, 'read') &&
+      this.#freshCache.find(index, options.ahead);
+    if (known) return known;
+    return this.#runHook('read', index, options.signal, () => {
+      if (!isCached) return this.#readNow(index);
+      const load = async (): Promise<{ value: unknown; bytes: number }> => {
+        const value = await this.#readNow(index);
+        return { value, bytes: sizeOfValue(value) };
+      };
+      return this.#freshCache.get(index, load, options.ahead);
+    });
   }
 
   assertWritable(hook: Hook = 'writeElement'): void {
     if (this.#isOwn(hook)) return;
-    if (this.#backing) {
-      this.#backing.assertWritable();
-      return;
-    }
-    throw failure('ERR_READ_ONLY', `${this.#name} is read-only: it does not implement ${hook}().`);
+    if (!this.#backing)
+      throw failure('ERR_READ_ONLY', `${this.#name} is read-only: it does not implement ${hook}().`);
+    this.#backing.assertWritable();
   }
 
-  write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
+  write(entries: readonly Entry[], options: WriteOptions): Promise<void>[] {
     this.assertWritable();
-    const { transfer, signal, isConverted } = options;
-    if (this.#passesWrites(entries)) return (this.#backing as Elements).write(entries, options);
+    if (!this.#isOwn('writeElement')) return (this.#backing as Elements).write(entries, options);
+    const { transfer, cache, signal } = options;
     return entries.map(([index, given]) => {
       let current = (): unknown => given;
       let hasBegun = false;
       const done = this.#change(index, true, signal, () => {
         hasBegun = true;
-        const value = current();
-        if (this.#isOwn('writeElement')) return this.#array.writeElement?.(index, value, { transfer });
-        return this.#backing?.write([[index, value]], { transfer, isConverted })[0];
+        return this.#array.writeElement?.(index, current(), cache ? { transfer, cache } : { transfer });
       });
       // The write has to wait, and the caller may change the value meanwhile.
       if (!hasBegun) current = setAside(index, given, this.location?.store.codec, transfer);
-      return done;
+      return untilAborted(done, signal);
     });
   }
 
@@ -160,16 +169,25 @@ export class HookedElements implements Elements {
     return this.#change(index, false, undefined, () => this.#array.deleteElement?.(index));
   }
 
-  revision(): number {
-    return this.#writes + (this.#backing?.revision() ?? 0);
-  }
-
-  changedSince(_index: number, revision: number): boolean {
-    return this.revision() !== revision;
+  get #changesReading(): boolean {
+    return this.#isOwn('readElement') || this.#isOwn('hasElement');
   }
 
   get #name(): string {
     return printable(this.#array.constructor.name || 'This ElementArray');
+  }
+
+  get #isInHook(): boolean {
+    let call = Call.current;
+    while (call && !this.#running.has(call)) call = call.parent;
+    return call !== undefined;
+  }
+
+  /** A hook may read any element, so any write makes every cached value suspect. */
+  get #freshCache(): Cache {
+    if (this.#cachedAt !== this.#order.writeEvents) this.#cache.clear();
+    this.#cachedAt = this.#order.writeEvents;
+    return this.#cache;
   }
 
   #readNow(index: number): unknown {
@@ -180,73 +198,41 @@ export class HookedElements implements Elements {
     return this.#array.readElement(index);
   }
 
-  async #readForCache(index: number): Promise<{ value: unknown; bytes: number }> {
-    const token = {};
-    this.#unbegun.set(index, token);
-    const value = await this.#call(index, 'read', undefined, () => {
-      if (this.#unbegun.get(index) === token) this.#unbegun.delete(index);
-      return this.#readNow(index);
-    });
-    return { value, bytes: sizeOfValue(value) };
-  }
-
-  /** This array's hook calls within which the current code runs. */
-  #activeFrames(): Frame[] {
-    const own: Frame[] = [];
-    for (let frame = frames.getStore(); frame; frame = frame.outer) {
-      if (frame.isActive && frame.owner === this) own.push(frame);
-    }
-    return own;
-  }
-
-  /** With no hook of its own and no earlier call to wait for, a write keeps all the backing's guarantees. */
-  #passesWrites(entries: readonly (readonly [number, unknown])[]): boolean {
-    return !this.#isOwn('writeElement') && entries.every(([index]) => !this.#ordering.isBusy(index));
-  }
-
   async #change(
     index: number,
     present: boolean,
     signal: AbortSignal | undefined,
     hook: () => unknown,
   ): Promise<void> {
-    this.#writes++;
     this.#pending.begin(index, present);
-    try {
-      await this.#call(index, 'write', signal, hook);
-    } finally {
-      this.#pending.end(index);
-      // The hook may have changed what other elements read as, since the call.
-      this.#writes++;
-    }
+    await this.#runHook('write', index, signal, hook).finally(() => this.#pending.end(index));
   }
 
-  /** Runs a hook in its turn. A call that a hook makes on its own array must not queue behind that hook. */
-  #call(
-    index: number,
+  /** Runs a hook in its turn. The calls that it makes are part of this one, so they never queue behind it. */
+  #runHook(
     access: Access,
+    index: number,
     signal: AbortSignal | undefined,
     hook: () => unknown,
   ): Promise<unknown> {
-    const outer = frames.getStore();
-    const own = this.#activeFrames();
-    const isNested = own.length > 0;
-    const hasTurn = own.some((frame) => frame.index === index);
-    const run = async (): Promise<unknown> => {
-      const waiting = isNested ? undefined : this.#slots.acquire();
+    let hasPermit = !this.#isInHook;
+    const returnPermit = (): void => {
+      if (hasPermit) this.#permits.release();
+      hasPermit = false;
+    };
+    return Call.run({ gates: this.gates, claims: [this.claim(access, index)], signal }, async (call) => {
+      const waiting = hasPermit && this.#permits.acquire();
       if (waiting) await waiting;
-      const frame: Frame = { owner: this, index, isActive: true, outer: outer?.isActive ? outer : undefined };
-      activeFrames++;
+      // The call that it has to wait for may need the permit.
+      call.onWait = returnPermit;
+      this.#running.add(call);
       try {
         signal?.throwIfAborted();
-        return await frames.run(frame, hook);
+        return await call.enterUserCode(hook);
       } finally {
-        frame.isActive = false;
-        // Before Node 24, an enabled AsyncLocalStorage slows every promise in the process.
-        if (--activeFrames === 0) frames.disable();
-        if (!isNested) this.#slots.release();
+        this.#running.delete(call);
+        returnPermit();
       }
-    };
-    return hasTurn || (isNested && access === 'read') ? run() : this.#ordering.run(index, access, run);
+    });
   }
 }

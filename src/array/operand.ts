@@ -1,36 +1,41 @@
 import { types } from 'node:util';
-import { cloneForWorkers } from '../compute/clone-for-workers.js';
-import type { Recipe } from '../compute/recipe.js';
+import type { Computation } from '../compute/computation.js';
+import { cloneForWorkers } from '../compute/kernel.js';
 import { failure, invalid, show } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
-import type { Operator, Operand as PlannedOperand } from '../messages/plan.js';
+import type { Operand, Operator } from '../messages/job.js';
 import type { IndexMap } from '../shapes/index-map.js';
 import { checkShape, lengthOf, type Shape, sameShape } from '../shapes/shape.js';
 import type { Elements, Source } from '../store/elements.js';
 import { MappedElements } from '../store/mapped-elements.js';
 import { isBlock } from '../values/block.js';
-import { checkValue } from '../values/check-value.js';
-import { ELEMENTS, isElementArray } from './internals.js';
-import type { Operand } from './options.js';
-import { broadcastShape, broadcastStep } from './steps.js';
+import { ELEMENTS, isElementArray } from './access.js';
+import { broadcastShape, broadcastStep } from './view-steps.js';
 
-/** A recipe with one more arithmetic stage. Both sides are broadcast to a common shape. */
-export function withArithmetic(recipe: Recipe, operator: Operator, other: Operand): Recipe {
+/** A computation with one more arithmetic stage. Both sides are broadcast to a common shape. */
+export function withArithmetic(computation: Computation, operator: Operator, other: unknown): Computation {
   const plain = isElementArray(other) ? undefined : flatten(other);
   const own = plain?.shape ?? (other as { shape: Shape }).shape;
-  const shape = checkShape(broadcastShape(recipe.shape, own));
+  if (computation.keys && own.length > 0) {
+    throw failure(
+      'ERR_SHAPE',
+      `A dictionary has no shape, so its operand must be one element, not the shape ${show(own)}.`,
+    );
+  }
+  const shape = checkShape(broadcastShape(computation.shape, own));
   const widening = (from: Shape): IndexMap => (sameShape(from, shape) ? [] : [broadcastStep(from, shape)]);
   const widen = (source: Source, from: Shape): Source =>
     sameShape(from, shape) ? source : new MappedElements(source as Elements, widening(from), lengthOf(shape));
 
-  const sources = recipe.sources.map((source) => widen(source, recipe.shape));
-  const operand: PlannedOperand = plain
-    ? { values: plain.values, map: widening(own) }
-    : { source: sources.length };
+  const sources = computation.sources.map((source) => widen(source, computation.shape));
+  const operand: Operand = plain ? { values: plain.values, map: widening(own) } : { source: sources.length };
   if (isElementArray(other)) sources.push(widen(other[ELEMENTS], own));
-  const stages = recipe.stages.map((stage) => ({ ...stage, map: [...widening(recipe.shape), ...stage.map] }));
+  const stages = computation.stages.map((stage) => ({
+    ...stage,
+    map: [...widening(computation.shape), ...stage.map],
+  }));
   return {
-    ...recipe,
+    ...computation,
     shape,
     sources,
     stages: [...stages, { kind: 'arithmetic', operator, operand, shape, map: [] }],
@@ -58,6 +63,5 @@ function flatten(operand: unknown): { shape: Shape; values: unknown[] } {
       'an ElementArray, a number, a typed array, a { data, shape } block, or a list of elements';
     throw invalid('An operand', expected, value);
   }
-  checkValue(operand, 'other');
-  return { shape, values: cloneForWorkers(values, 'other').copy };
+  return { shape, values: [cloneForWorkers(operand, 'other').copy].flat(shape.length) };
 }

@@ -27,6 +27,10 @@ export type KernelContext<Args = unknown, I = Inputs> = Context<
 export type Kernel<T, U, Args = unknown, I = Inputs, Position = number> =
   ((value: T, index: Position, context: KernelContext<Args, I>) => U | Promise<U>) | ModuleKernel<U>;
 
+/** Computes one element in a worker: inline and with no closure, or from `kernel()`. */
+export type ElementMaker<T, Args = unknown, I = Inputs> =
+  ((index: number, context: KernelContext<Args, I>) => T | Promise<T>) | ModuleKernel<T>;
+
 /**
  * An associative function of two values that runs in a worker. It may change either and return it. It has the
  * type of a method, so that an array of numbers is also an array of unknown elements.
@@ -55,6 +59,8 @@ export interface OutputOptions<Into = AnyArray> extends StoreOptions, JobOptions
 export interface SetOptions {
   /** Takes the value's buffers with no copy, leaving them detached. */
   transfer?: boolean;
+  /** Also makes the value the one that `getCached` gives, so that reading it back costs no read. Do not change it afterwards. */
+  cache?: boolean;
 }
 
 /** How `disk` reads its values. */
@@ -74,9 +80,6 @@ export interface FactoryOptions<T = unknown, Args extends unknown[] = unknown[]>
   /** Whether that collection is a major one. The default is false. */
   full?: boolean;
 }
-
-/** One entry of `select`: null keeps an axis, a number fixes and drops it, and a range narrows it. */
-export type Selector = null | number | { start?: number; end?: number; step?: number };
 
 /** An element that arithmetic works on. */
 export type Numeric = number | NodeJS.TypedArray | Block;

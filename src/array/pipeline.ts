@@ -1,16 +1,16 @@
-import type { JobOptions } from '../compute/job.js';
-import { type KernelCall, type Recipe, withStage } from '../compute/recipe.js';
-import { collectResults, reduceResults, streamResults } from '../compute/results.js';
+import { type Computation, withStage } from '../compute/computation.js';
+import { Job, type JobOptions } from '../compute/job.js';
+import type { KernelCall } from '../compute/kernel.js';
 import { failure, show } from '../errors/errors.js';
-import { type Shape, sameShape } from '../shapes/shape.js';
+import { lengthOf, type Shape } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
-import { computeArray } from './create-array.js';
-import { elementsOf, kernelCall, WRAPPING } from './internals.js';
+import { kernelCall } from './access.js';
+import { listOfHoles } from './bulk.js';
+import type { SerializedElementArray } from './element-array.js';
 import { withArithmetic } from './operand.js';
 import type {
   AnyArray,
   Combiner,
-  ElementOf,
   Inputs,
   Kernel,
   KernelContext,
@@ -19,7 +19,19 @@ import type {
   OutputOptions,
   Widened,
 } from './options.js';
-import type { SerializedElementArray } from './serialized-element-array.js';
+
+/**
+ * The member through which a wrapper adds its `wrap` to a pipeline.
+ * @internal
+ */
+export const WRAPPING: unique symbol = Symbol('wrapping');
+
+/** What a pipeline needs of the array or the dictionary that it starts from. */
+interface Start {
+  /** Readies the computation for one run. */
+  bind?(computation: Computation): Computation;
+  toDisk(computation: Computation, options: OutputOptions<never>): Promise<unknown>;
+}
 
 /**
  * A chain of stages that runs when a result is asked for. The stages are fused: each element is read once
@@ -27,18 +39,18 @@ import type { SerializedElementArray } from './serialized-element-array.js';
  * pipeline, and a pipeline can be run any number of times.
  */
 export class Pipeline<T> implements AsyncIterable<T> {
-  readonly #recipe: Recipe;
-  readonly #wrap: (result: AnyArray) => AnyArray;
+  readonly #computation: Computation;
+  readonly #start: Start;
 
   /** @internal */
-  constructor(recipe: Recipe, wrap = (result: AnyArray): AnyArray => result) {
-    this.#recipe = recipe;
-    this.#wrap = wrap;
+  constructor(computation: Computation, start: Start) {
+    this.#computation = computation;
+    this.#start = start;
   }
 
   /** The shape of the result. */
   get shape(): Shape {
-    return this.#recipe.shape;
+    return this.#computation.shape;
   }
 
   /** Adds a stage that replaces each value with the kernel's result. */
@@ -46,7 +58,7 @@ export class Pipeline<T> implements AsyncIterable<T> {
     kernel: Kernel<T, U, Args, I>,
     options: KernelOptions<Args, I> = {},
   ): Pipeline<U> {
-    return this.#next(withStage(this.#recipe, 'map', stageCall(kernel, options)));
+    return this.#next(withStage(this.#computation, 'map', stageCall(kernel, options)));
   }
 
   /** Adds a stage that keeps the elements which pass a type guard, and narrows their type. */
@@ -60,27 +72,27 @@ export class Pipeline<T> implements AsyncIterable<T> {
     options?: KernelOptions<Args, I>,
   ): Pipeline<T>;
   filter(kernel: unknown, options: KernelOptions<unknown, unknown> = {}): Pipeline<T> {
-    return this.#next(withStage(this.#recipe, 'filter', stageCall(kernel, options)));
+    return this.#next(withStage(this.#computation, 'filter', stageCall(kernel, options)));
   }
 
   /** Adds a stage that adds `other`, with broadcasting. */
   add(other: Operand): Pipeline<Widened<T>> {
-    return this.#next(withArithmetic(this.#recipe, '+', other));
+    return this.#next(withArithmetic(this.#computation, '+', other));
   }
 
   /** Adds a stage that subtracts `other`, with broadcasting. */
   subtract(other: Operand): Pipeline<Widened<T>> {
-    return this.#next(withArithmetic(this.#recipe, '-', other));
+    return this.#next(withArithmetic(this.#computation, '-', other));
   }
 
   /** Adds a stage that multiplies by `other`, number by number, with broadcasting. */
   multiply(other: Operand): Pipeline<Widened<T>> {
-    return this.#next(withArithmetic(this.#recipe, '*', other));
+    return this.#next(withArithmetic(this.#computation, '*', other));
   }
 
   /** Adds a stage that divides by `other`, with broadcasting. */
   divide(other: Operand): Pipeline<Widened<T>> {
-    return this.#next(withArithmetic(this.#recipe, '/', other));
+    return this.#next(withArithmetic(this.#computation, '/', other));
   }
 
   /** Runs the pipeline into an existing array, and returns that. */
@@ -91,13 +103,19 @@ export class Pipeline<T> implements AsyncIterable<T> {
    */
   toDisk(options?: OutputOptions<SerializedElementArray<T>>): Promise<SerializedElementArray<T>>;
   async toDisk(options: OutputOptions = {}): Promise<unknown> {
-    const result = await computeArray(this.#recipe, forRun(options));
-    return result === options.into ? result : this.#wrap(result);
+    return this.#start.toDisk(this.#run, forRun(options) as OutputOptions<never>);
   }
 
   /** Runs the pipeline into memory. Holes stay holes, unless it filters: then the list has no gaps. */
   async toArray(options: JobOptions = {}): Promise<T[]> {
-    return collectResults(this.#recipe, forRun(options)) as Promise<T[]>;
+    const computation = this.#run;
+    const { stages, shape, keys } = computation;
+    const isPacked = keys !== undefined || stages.some(({ kind }) => kind === 'filter');
+    return Job.run(computation, {}, forRun(options), async (job) => {
+      const values = isPacked ? [] : listOfHoles(lengthOf(shape));
+      for await (const [index, value] of job.values()) values[isPacked ? values.length : index] = value;
+      return values as T[];
+    });
   }
 
   /** Runs the pipeline and combines its values, as `ElementArray#treeReduce` does. */
@@ -105,17 +123,27 @@ export class Pipeline<T> implements AsyncIterable<T> {
     combine: Combiner<T, Args, I>,
     options: KernelOptions<Args, I> & JobOptions = {},
   ): Promise<T> {
-    return reduceResults(this.#recipe, kernelCall(combine, options), options) as Promise<T>;
+    return Job.run(
+      this.#run,
+      { combine: kernelCall(combine, options) },
+      options,
+      (job) => job.reduce() as Promise<T>,
+    );
   }
 
   /** Runs the pipeline and adds its values to each other. */
   async sum(options: JobOptions = {}): Promise<Widened<T>> {
-    return reduceResults(this.#recipe, 'sum', forRun(options)) as Promise<Widened<T>>;
+    return Job.run(
+      this.#run,
+      { combine: 'sum' },
+      forRun(options),
+      (job) => job.reduce() as Promise<Widened<T>>,
+    );
   }
 
   /** Runs the pipeline a little ahead of the caller, and yields its values in order. */
   values(options: JobOptions = {}): AsyncGenerator<T, void, undefined> {
-    return streamResults(this.#recipe, forRun(options)) as AsyncGenerator<T, void, undefined>;
+    return Job.loop(this.#run, forRun(options)) as AsyncGenerator<T, void, undefined>;
   }
 
   /** The same as {@link values}. */
@@ -128,11 +156,19 @@ export class Pipeline<T> implements AsyncIterable<T> {
    * @internal
    */
   [WRAPPING](wrap: (result: AnyArray) => AnyArray): Pipeline<T> {
-    return new Pipeline(this.#recipe, (result) => wrap(this.#wrap(result)));
+    const toDisk: Start['toDisk'] = async (computation, options) => {
+      const result = await this.#start.toDisk(computation, options);
+      return result === options.into ? result : wrap(result as AnyArray);
+    };
+    return new Pipeline(this.#computation, { toDisk });
   }
 
-  #next<U>(recipe: Recipe): Pipeline<U> {
-    return new Pipeline(recipe, this.#wrap);
+  get #run(): Computation {
+    return this.#start.bind?.(this.#computation) ?? this.#computation;
+  }
+
+  #next<U>(computation: Computation): Pipeline<U> {
+    return new Pipeline(computation, this.#start);
   }
 }
 
@@ -157,18 +193,4 @@ function forRun<Options extends object>(options: Options): Options {
 
 function namesIn(options: object): string[] {
   return Object.entries(options).flatMap(([name, value]) => (value === undefined ? [] : [name]));
-}
-
-/** A pipeline over arrays of one shape, whose value is the list of their elements. A hole in any is a hole. */
-export function zip<Arrays extends [AnyArray, ...AnyArray[]] | AnyArray[]>(
-  ...arrays: Arrays
-): Pipeline<{ [N in keyof Arrays]: ElementOf<Arrays[N]> }> {
-  const sources = arrays.map((array) => elementsOf(array, 'Each argument of zip()'));
-  if (arrays.length === 0) throw failure('ERR_INVALID_ARGUMENT', 'zip() needs at least one array.');
-  const { shape } = arrays[0];
-  if (!arrays.every((array) => sameShape(array.shape, shape))) {
-    const shapes = arrays.map((array) => show(array.shape)).join(' and ');
-    throw failure('ERR_SHAPE', `zip() needs arrays of one shape, but got ${shapes}.`);
-  }
-  return new Pipeline({ shape, sources, zipped: arrays.length, stages: [] });
 }

@@ -1,7 +1,8 @@
+import { isValues, type Values } from '../compute/write-behind.js';
 import { failure, invalid, show } from '../errors/errors.js';
 import { checkLimit, LIMITS } from '../errors/limits.js';
 import { checkShape, lengthOf, type Shape } from '../shapes/shape.js';
-import { type Entry, isValues, type Values } from './batches.js';
+import type { Entry } from '../store/elements.js';
 
 /** The elements in whatever `disk` was given. */
 export interface Unfolded {
@@ -69,7 +70,7 @@ export function unfold(values: unknown, ndim: number, shape: Shape | undefined):
     // A row that is no array leaves the shape short. The walk then names it.
     const isComplete = lengths.length === ndim || lengths.includes(0);
     return {
-      entries: walk(values, 0),
+      entries: walk(copyLists(values, ndim), 0),
       shape: isComplete ? finalShape() : undefined,
       count: countFilled(values, ndim),
       finalShape,
@@ -95,6 +96,15 @@ export function unfold(values: unknown, ndim: number, shape: Shape | undefined):
 
 function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || (ArrayBuffer.isView(value) && 'length' in value);
+}
+
+/** The lists that hold the elements, as they are now. */
+function copyLists(node: unknown, ndim: number): unknown {
+  if (ndim === 0 || !isList(node)) return node;
+  if (!Array.isArray(node)) return Uint8Array.prototype.slice.call(node);
+  const list = new Array(node.length);
+  for (const n of filledPositions(node)) list[n] = copyLists(node[n], ndim - 1);
+  return list;
 }
 
 function countFilled(node: unknown, ndim: number): number {

@@ -1,12 +1,5 @@
 import { failure } from '../errors/errors.js';
 
-const ENTERED = Symbol('entered');
-
-/** Goes into the options of a later step of a call, and lists the gates that wait for that call already. */
-export interface Entered {
-  [ENTERED]?: readonly Gate[];
-}
-
 /** Counts the calls in progress on something that can be closed. Closing refuses new ones and waits for the rest. */
 export class Gate {
   readonly #name: string;
@@ -21,32 +14,24 @@ export class Gate {
     this.#end = end;
   }
 
-  /** Throws `ERR_CLOSED` if any of these has been asked to close. */
-  static assertOpen(gates: readonly Gate[]): void {
-    for (const gate of gates) {
-      if (gate.#closed) throw failure('ERR_CLOSED', `${gate.#name} is closed. Use it before close().`);
-    }
+  /** Whether it has been asked to close. */
+  get isClosed(): boolean {
+    return this.#closed !== undefined;
   }
 
-  /** Starts `work` at once, as a call that each of these waits for. Whatever it throws becomes a rejection. */
-  static async guard<T>(gates: readonly Gate[], work: () => T | Promise<T>): Promise<T> {
-    Gate.assertOpen(gates);
-    for (const gate of gates) gate.#calls++;
-    try {
-      return await work();
-    } finally {
-      for (const gate of gates) if (--gate.#calls === 0) gate.#onIdle?.();
-    }
+  /** Throws `ERR_CLOSED` if it has. */
+  assertOpen(): void {
+    if (this.#closed) throw failure('ERR_CLOSED', `${this.#name} is closed. Use it before close().`);
   }
 
-  /** The same as {@link guard}, for a call whose later steps are calls too. A waiting `close()` lets those pass. */
-  static guardSteps<T>(gates: readonly Gate[], work: (entered: Entered) => Promise<T>): Promise<T> {
-    return Gate.guard(gates, () => work({ [ENTERED]: gates }));
+  /** Counts a call. */
+  enter(): void {
+    this.#calls++;
   }
 
-  /** Those of the gates that a call with these options has yet to enter. */
-  static notEntered(gates: readonly Gate[], options: object): Gate[] {
-    return gates.filter((gate) => !(options as Entered)[ENTERED]?.includes(gate));
+  /** Notes that a call has finished. */
+  leave(): void {
+    if (--this.#calls === 0) this.#onIdle?.();
   }
 
   /** Closes. Every call gives the same promise. */

@@ -1,13 +1,14 @@
 import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { settleAll } from '../async/settle-all.js';
-import type { StoreRef } from '../messages/plan.js';
+import type { StoreRef } from '../messages/job.js';
 import type { FileRef } from '../messages/tasks.js';
-import type { Engine } from '../pool/engine.js';
-import { pack, packedBytes, unpack } from '../values/packed.js';
+import type { Scheduler } from '../pool/scheduler.js';
+import { writeValue } from '../pool/write.js';
+import { pack, unpack } from '../values/packed.js';
 
-/** The name of the scratch file that holds a plan too large for Redis. */
-export const PLAN_FILE = 'plan';
+/** The name of the scratch file that holds a job's description too large for Redis. */
+export const SPEC_FILE = 'spec';
 
 /**
  * The files that attempts at a call's jobs leave in the shared folder, each under its own token: work files
@@ -15,12 +16,12 @@ export const PLAN_FILE = 'plan';
  * so an attempt that runs late, or a second time, changes nothing.
  */
 export class AttemptFiles {
-  readonly #engine: Engine;
+  readonly #scheduler: Scheduler;
   readonly #target: StoreRef | undefined;
   readonly #scratch: StoreRef | undefined;
 
-  constructor(engine: Engine, target: StoreRef | undefined, scratch: StoreRef | undefined) {
-    this.#engine = engine;
+  constructor(scheduler: Scheduler, target: StoreRef | undefined, scratch: StoreRef | undefined) {
+    this.#scheduler = scheduler;
     this.#target = target;
     this.#scratch = scratch;
   }
@@ -43,12 +44,12 @@ export class AttemptFiles {
     const file = this.#scratchFile(name);
     const packed = pack(value);
     await mkdir(file.store.folder);
-    return this.#engine.files.run({ ...file, action: 'write', packed }, packedBytes(packed));
+    return writeValue(this.#scheduler, file, { packed, borrowed: [] });
   }
 
   /** Reads a value from the scratch store. */
   async readScratch<T>(name: string, bytes = 0): Promise<T> {
-    const { packed } = await this.#engine.files.run({ ...this.#scratchFile(name), action: 'read' }, bytes);
+    const { packed } = await this.#scheduler.file({ ...this.#scratchFile(name), action: 'read' }, { bytes });
     return unpack(packed) as T;
   }
 
@@ -61,6 +62,6 @@ export class AttemptFiles {
   #onWorkFiles(action: 'commit' | 'recover', token: string, slots: number[]): Promise<number>[] {
     if (!this.#target) return [];
     const store = { ...this.#target, token };
-    return slots.map((slot) => this.#engine.files.run({ action, store, slot }));
+    return slots.map((slot) => this.#scheduler.file({ action, store, slot }));
   }
 }

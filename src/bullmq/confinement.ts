@@ -4,12 +4,12 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { codeOf, failure, messageOf, printable, show } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
 import { readManifest } from '../folder/manifest.js';
-import type { Plan, PlannedKernel, StoreRef } from '../messages/plan.js';
+import { type JobSpec, type KernelSpec, kernelsOf, type StoreRef } from '../messages/job.js';
 import type { Item } from '../messages/tasks.js';
 import type { Runs } from '../shapes/runs.js';
 import { slotFolder } from '../storage/file-names.js';
 import { newToken } from '../storage/small-files.js';
-import type { Coding } from '../values/carrier.js';
+import type { Coding } from '../values/message-coder.js';
 import { targetsOf } from './item-ranges.js';
 
 /** A subfolder has at least this many slots, so checking one slot in this many checks every subfolder. */
@@ -36,10 +36,9 @@ export class Confinement {
     this.#bounds = bounds;
   }
 
-  /** Admits all the code and the stores that a plan names. */
-  async admitPlan({ sources, stages, combine, target, codec }: Plan): Promise<void> {
-    for (const stage of stages) if (stage.kind !== 'arithmetic') await this.#admitKernel(stage.kernel);
-    if (typeof combine === 'object') await this.#admitKernel(combine);
+  /** Admits all the code and the stores that a job's description names. */
+  async admitSpec({ sources, stages, combine, target, codec }: JobSpec): Promise<void> {
+    for (const kernel of kernelsOf({ stages, combine })) await this.#admitKernel(kernel);
     for (const source of sources) {
       await this.admitStore(source.store as StoreRef);
       await this.#admitCoding(source.codec);
@@ -66,16 +65,18 @@ export class Confinement {
   }
 
   /** Admits the subfolders that a job's items lie in. */
-  async admitItems({ sources, target }: Plan, items: Item[]): Promise<void> {
+  async admitItems({ sources, target }: JobSpec, items: Item[]): Promise<void> {
     const columns = sources.map(({ store }, n) => ({ store, slots: items.map((item) => item.operands[n]) }));
     if (target) columns.push({ store: target, slots: targetsOf(items) });
     for (const { store, slots } of columns) {
-      if (!slots.every(Number.isSafeInteger)) throw refusal('Its ranges do not match its plan.');
+      if (!slots.every(Number.isSafeInteger)) throw refusal('Its ranges do not match its description.');
       await this.#admitSlots(store as StoreRef, slots as number[]);
     }
   }
 
-  async #admitKernel({ code, inputs }: PlannedKernel): Promise<void> {
+  async #admitKernel({ code, inputs }: KernelSpec): Promise<void> {
+    if ('builtin' in code)
+      throw refusal(`It does not run ${show(code.builtin)}. Leave out the executor for this call.`);
     if (!('source' in code)) await this.#admitModule(code, 'kernel');
     else if (!this.#bounds.allowInline) {
       throw refusal(

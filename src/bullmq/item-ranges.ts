@@ -29,7 +29,7 @@ export function fromItemRanges(ranges: ItemRanges): Item[] {
   }));
 }
 
-/** The slots that items write, in a plan that has a target. */
+/** The slots that items write, in a job's description that has a target. */
 export function targetsOf(items: Item[]): number[] {
   return items.map(({ target }) => target as number);
 }

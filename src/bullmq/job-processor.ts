@@ -1,17 +1,17 @@
 import { hostname } from 'node:os';
 import { UnrecoverableError } from 'bullmq';
 import { LRUCache } from 'lru-cache';
-import { Gate } from '../async/gate.js';
+import { Call } from '../async/call.js';
 import { failure, messageOf, show } from '../errors/errors.js';
 import { KiB } from '../errors/limits.js';
-import type { Plan, StoreRef } from '../messages/plan.js';
+import type { JobSpec, StoreRef } from '../messages/job.js';
 import { sendError } from '../messages/sent-error.js';
 import type { Computed, Item } from '../messages/tasks.js';
-import type { Engine } from '../pool/engine.js';
-import { engineOf, WorkerPool } from '../pool/worker-pool.js';
+import type { Scheduler } from '../pool/scheduler.js';
+import { schedulerOf, WorkerPool } from '../pool/worker-pool.js';
 import { newToken } from '../storage/small-files.js';
 import { packedBytes } from '../values/packed.js';
-import { AttemptFiles, PLAN_FILE } from './attempt-files.js';
+import { AttemptFiles, SPEC_FILE } from './attempt-files.js';
 import type { ClusterState } from './cluster-state.js';
 import { type Bounds, Confinement } from './confinement.js';
 import { fromItemRanges, targetsOf } from './item-ranges.js';
@@ -20,9 +20,9 @@ import { type Answer, type CallSetup, deserialize, type JobData, serialize, VERS
 /** A partial result up to this size, such as a sum or a few moments, goes back with the answer. */
 const SMALL_PARTIAL_BYTES = KiB;
 
-/** A call whose plan has been admitted. */
-interface Call {
-  plan: Plan;
+/** A call whose description has been admitted. */
+interface AdmittedCall {
+  spec: JobSpec;
   scratch: StoreRef | undefined;
   confinement: Confinement;
 }
@@ -31,8 +31,8 @@ interface Call {
 export class JobProcessor {
   readonly #state: ClusterState;
   readonly #bounds: Bounds;
-  /** A call's jobs come close together. A plan can be large, so it is not kept for long after them. */
-  readonly #calls = new LRUCache<string, Call>({
+  /** A call's jobs come close together. A description can be large, so it is not kept for long after them. */
+  readonly #calls = new LRUCache<string, AdmittedCall>({
     max: 16,
     ttl: 60_000,
     ttlAutopurge: true,
@@ -41,12 +41,12 @@ export class JobProcessor {
   /** The stamp of each module that the pool's threads may have loaded. */
   readonly #loaded = new Map<string, string>();
   readonly #computing = new Set<Promise<unknown>>();
-  #engine: Engine;
+  #scheduler: Scheduler;
 
   constructor(state: ClusterState, bounds: Bounds, pool: WorkerPool) {
     this.#state = state;
     this.#bounds = bounds;
-    this.#engine = engineOf(pool);
+    this.#scheduler = schedulerOf(pool);
   }
 
   /** Makes one attempt at a job, if it is wanted. A kernel's failure is an answer; a refusal is thrown. */
@@ -64,25 +64,25 @@ export class JobProcessor {
       this.#state.begin(data.call, { job, token }),
     ]);
     if (!isWanted || !(known ?? setup)) return;
-    let call: Call;
+    let call: AdmittedCall;
     let items: Item[];
     try {
       call = known ?? (await this.#admit(setup as CallSetup));
       items = fromItemRanges(data.items);
-      await call.confinement.admitItems(call.plan, items);
+      await call.confinement.admitItems(call.spec, items);
     } catch (error) {
       refuse(messageOf(error));
     }
     this.#calls.set(data.call, call);
 
-    const engine = this.#engine;
-    await Gate.guard([engine.gate], async () => {
-      const files = new AttemptFiles(engine, call.plan.target, call.scratch);
+    const scheduler = this.#scheduler;
+    await Call.run({ gates: [scheduler.gate] }, async () => {
+      const files = new AttemptFiles(scheduler, call.spec.target, call.scratch);
       const discard = (): Promise<void> => files.discard(token, targetsOf(items));
       let answer: string | undefined;
       try {
         const result = await this.#whileWanted(job, data, (signal) =>
-          attempt(engine, files, call.plan, { token, items, signal }),
+          attempt(scheduler, files, call.spec, { token, items, signal }),
         );
         answer = result && serialize(result).toString('base64');
       } finally {
@@ -106,29 +106,31 @@ export class JobProcessor {
   /** Ends the threads, once the jobs have ended. */
   close(): Promise<void> {
     this.#calls.clear();
-    return this.#engine.gate.close();
+    return this.#scheduler.gate.close();
   }
 
-  async #admit({ plan: inline, scratch }: CallSetup): Promise<Call> {
+  async #admit({ spec: inline, scratch }: CallSetup): Promise<AdmittedCall> {
     const confinement = new Confinement(this.#bounds);
-    const engine = this.#engine;
-    const plan = await Gate.guard([engine.gate], async () => {
-      if (inline !== undefined) return deserialize<Plan>(inline);
+    const scheduler = this.#scheduler;
+    const spec = await Call.run({ gates: [scheduler.gate] }, async () => {
+      if (inline !== undefined) return deserialize<JobSpec>(inline);
       await confinement.admitStore(scratch as StoreRef);
-      return deserialize<Plan>(await new AttemptFiles(engine, undefined, scratch).readScratch(PLAN_FILE));
+      return deserialize<JobSpec>(
+        await new AttemptFiles(scheduler, undefined, scratch).readScratch(SPEC_FILE),
+      );
     });
-    await confinement.admitPlan(plan);
+    await confinement.admitSpec(spec);
     if (scratch) await confinement.admitStore(scratch);
-    else if (!plan.target) throw failure('ERR_CLUSTER', 'It has nowhere to put its results.');
+    else if (!spec.target) throw failure('ERR_CLUSTER', 'It has nowhere to put its results.');
     this.#renewThreadsFor(confinement.modules);
-    return { plan: { ...plan, uncommitted: true }, scratch, confinement };
+    return { spec: { ...spec, uncommitted: true }, scratch, confinement };
   }
 
   /** A thread never loads a module twice, so one that has been edited needs new threads. */
   #renewThreadsFor(modules: Map<string, string>): void {
     if ([...modules].some(([path, stamp]) => (this.#loaded.get(path) ?? stamp) !== stamp)) {
-      void this.#engine.gate.close();
-      this.#engine = engineOf(new WorkerPool({ threads: this.#engine.threads }));
+      void this.#scheduler.gate.close();
+      this.#scheduler = schedulerOf(new WorkerPool({ threads: this.#scheduler.threads }));
     }
     for (const [path, stamp] of modules) this.#loaded.set(path, stamp);
   }
@@ -158,22 +160,31 @@ export class JobProcessor {
 
 /** Computes a job's items into files named by the attempt's token. */
 async function attempt(
-  engine: Engine,
+  scheduler: Scheduler,
   files: AttemptFiles,
-  shared: Plan,
+  shared: JobSpec,
   { token, items, signal }: { token: string; items: Item[]; signal: AbortSignal },
 ): Promise<Answer> {
-  // A thread keeps a plan that it has seen, so one with no target is passed as it is.
-  const plan = shared.target ? { ...shared, target: { ...shared.target, token } } : shared;
+  // A thread keeps a job's description that it has seen, so one with no target is passed as it is.
+  const spec = shared.target ? { ...shared, target: { ...shared.target, token } } : shared;
   try {
-    const computed = await engine.dispatcher.run('compute', { items }, { plan, signal });
-    if (plan.target || !needsScratchFile(computed)) return { computed };
+    const computed = await scheduler.compute(spec, { action: 'compute', items }, [], { signal });
+    if (spec.target || !needsScratchFile(computed)) return { computed };
     const { results, reduced, ...rest } = computed;
     const scratchBytes = await files.writeScratch(token, { results, reduced });
     return { computed: { ...rest, results: [] }, scratchBytes };
   } catch (error) {
     await files.discard(token, targetsOf(items));
-    return { computed: { results: [], error: sendError(error), reads: 0, bytesRead: 0, milliseconds: 0 } };
+    return {
+      computed: {
+        results: [],
+        error: sendError(error),
+        reads: 0,
+        bytesRead: 0,
+        largestBytes: 0,
+        milliseconds: 0,
+      },
+    };
   }
 }
 

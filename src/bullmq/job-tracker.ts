@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Queue } from 'bullmq';
-import { untilAborted } from '../async/until-aborted.js';
+import { untilAborted } from '../async/abort.js';
 import { failure, printable, show } from '../errors/errors.js';
 import { ClusterState } from './cluster-state.js';
 import { type Connection, type Endpoint, isDenied, MAX_SILENCE_MS, within } from './endpoint.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Deserializer, Serializer } from 'node:v8';
 import { failure } from '../errors/errors.js';
-import type { StoreRef } from '../messages/plan.js';
+import type { StoreRef } from '../messages/job.js';
 import type { Computed } from '../messages/tasks.js';
 import { workerUrl } from '../messages/worker-url.js';
 
@@ -10,8 +10,8 @@ export const VERSION: string = JSON.parse(readFileSync(workerUrl('../../package.
 
 /** What is the same for all the jobs of a call. Redis holds it once. */
 export interface CallSetup {
-  /** The serialised plan, in base64. Absent if it lies in the scratch store. */
-  plan?: string;
+  /** The serialised description, in base64. Absent if it lies in the scratch store. */
+  spec?: string;
   /** A temporary store in the shared folder, for what must not pass through Redis. */
   scratch?: StoreRef;
 }

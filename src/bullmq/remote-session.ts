@@ -3,18 +3,18 @@ import type { Session, SessionSetup } from '../compute/executor.js';
 import { LocalSession } from '../compute/local-session.js';
 import { failure, messageOf, printable } from '../errors/errors.js';
 import { KiB } from '../errors/limits.js';
-import type { Plan } from '../messages/plan.js';
+import { type JobSpec, kernelsOf } from '../messages/job.js';
 import type { Computed, Item, Partials } from '../messages/tasks.js';
-import { engineOf, WorkerPool } from '../pool/worker-pool.js';
+import { schedulerOf, WorkerPool } from '../pool/worker-pool.js';
 import { createStore } from '../store/life-cycle.js';
 import type { Store } from '../store/store.js';
-import { AttemptFiles, PLAN_FILE } from './attempt-files.js';
+import { AttemptFiles, SPEC_FILE } from './attempt-files.js';
 import { fromRanges, targetsOf, toItemRanges } from './item-ranges.js';
 import { JobTracker, type QueueSettings } from './job-tracker.js';
 import { type Answer, type CallSetup, deserialize, serialize } from './messages.js';
 
-/** A larger plan goes through the shared folder. */
-const MAX_PLAN_BYTES = 64 * KiB;
+/** A larger description goes through the shared folder. */
+const MAX_SPEC_BYTES = 64 * KiB;
 /** Leaves something in the queue for workers that join before any job has ended. */
 const LEAST_WINDOW = 4;
 /** Many times the cost of a job, and short enough for progress to look smooth. */
@@ -50,26 +50,30 @@ export class RemoteSession implements Session {
     this.#release = release;
   }
 
-  /** Connects, and sends the plan. */
+  /** Connects, and sends the description. */
   static async open(
     setup: SessionSetup,
     settings: RemoteSettings,
     onClose: (session: Session) => void,
   ): Promise<Session> {
-    const { plan, engine, signal } = setup;
-    if (setup.readInput || plan.sources.some(({ store }) => !store)) {
+    const { job: spec, scheduler, signal } = setup;
+    if (
+      [...spec.sources, ...kernelsOf(spec).flatMap(({ inputs }) => Object.values(inputs))].some(
+        ({ store }) => !store,
+      )
+    ) {
       const message =
-        "An executor's workers read stores only, but this call has an array that is read through readElement. Store it first, with disk(array, { path }). Of dictionaries, they map a shallow one with no into.";
+        "An executor's workers read stores only, but this call has an array that is read through readElement. Store it first, with disk(array, { path }). Of dictionaries, they read a shallow one.";
       throw failure('ERR_INVALID_ARGUMENT', message);
     }
-    const bytes = serialize(plan);
-    const isLarge = bytes.length > MAX_PLAN_BYTES || hasElementOperand(plan);
-    const scratch = isLarge || !plan.target ? await makeScratchStore(plan, settings.path) : undefined;
+    const bytes = serialize(spec);
+    const isLarge = bytes.length > MAX_SPEC_BYTES || hasElementOperand(spec);
+    const scratch = isLarge || !spec.target ? await makeScratchStore(spec, settings.path) : undefined;
     const callSetup: CallSetup = {
       scratch: scratch?.ref,
-      plan: isLarge ? undefined : bytes.toString('base64'),
+      spec: isLarge ? undefined : bytes.toString('base64'),
     };
-    const files = new AttemptFiles(engine, plan.target, scratch?.ref);
+    const files = new AttemptFiles(scheduler, spec.target, scratch?.ref);
     const tracker = new JobTracker(settings, callSetup, async ({ token, targets = [] }) =>
       files.discard(token, fromRanges(targets)),
     );
@@ -83,7 +87,7 @@ export class RemoteSession implements Session {
     try {
       signal.throwIfAborted();
       await tracker.open();
-      if (isLarge) await files.writeScratch(PLAN_FILE, new Uint8Array(bytes));
+      if (isLarge) await files.writeScratch(SPEC_FILE, new Uint8Array(bytes));
       return session;
     } catch (error) {
       await session.close();
@@ -93,7 +97,7 @@ export class RemoteSession implements Session {
 
   /** One job running and one waiting for each thread, if what they send back fits the caller's budget. */
   get concurrency(): number {
-    const fitting = Math.max(2, Math.floor(this.#setup.engine.maxInFlightBytes / this.#returns));
+    const fitting = Math.max(2, Math.floor(this.#setup.scheduler.maxInFlightBytes / this.#returns));
     return Math.min(Math.max(LEAST_WINDOW, 2 * this.#tracker.threads), fitting);
   }
 
@@ -102,7 +106,7 @@ export class RemoteSession implements Session {
   }
 
   async compute(items: Item[], { returns }: { returns: number }): Promise<Computed> {
-    if (items.length === 0) return { results: [], reads: 0, bytesRead: 0, milliseconds: 0 };
+    if (items.length === 0) return { results: [], reads: 0, bytesRead: 0, largestBytes: 0, milliseconds: 0 };
     this.#returns = returns;
     const checkMilliseconds = Math.min(1.25 * this.taskMilliseconds, 5000);
     const job = this.#tracker.add({ items: toItemRanges(items), checkMilliseconds });
@@ -128,10 +132,10 @@ export class RemoteSession implements Session {
    * module gets a new thread: otherwise the workers would see an edit to it, and the caller would not.
    */
   merge(partials: Partials): Promise<Computed> {
-    const { combine } = this.#setup.plan;
+    const { combine } = this.#setup.job;
     if (typeof combine === 'object' && 'url' in combine.code) this.#merger ??= new WorkerPool({ threads: 1 });
-    const engine = this.#merger ? engineOf(this.#merger) : this.#setup.engine;
-    return new LocalSession({ ...this.#setup, engine }).merge(partials);
+    const scheduler = this.#merger ? schedulerOf(this.#merger) : this.#setup.scheduler;
+    return new LocalSession({ ...this.#setup, scheduler }).merge(partials);
   }
 
   async close(): Promise<void> {
@@ -140,7 +144,7 @@ export class RemoteSession implements Session {
 }
 
 /** Whether an arithmetic stage has more than a number for its right side. */
-function hasElementOperand({ stages }: Plan): boolean {
+function hasElementOperand({ stages }: JobSpec): boolean {
   return stages.some((stage) => {
     if (stage.kind !== 'arithmetic' || !('values' in stage.operand)) return false;
     const { values } = stage.operand;
@@ -149,7 +153,7 @@ function hasElementOperand({ stages }: Plan): boolean {
 }
 
 /** The scratch store is a temporary store, so that it is cleaned up as one however the caller ends. */
-async function makeScratchStore({ target, sources }: Plan, given: string | undefined): Promise<Store> {
+async function makeScratchStore({ target, sources }: JobSpec, given: string | undefined): Promise<Store> {
   const path = given ?? dirname((target ?? sources[0].store)?.folder as string);
   try {
     return await createStore({ kind: 'array', shape: [0] }, { path }, {}, (store) => store);

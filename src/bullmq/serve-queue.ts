@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Worker } from 'bullmq';
-import { untilAborted } from '../async/until-aborted.js';
+import { untilAborted } from '../async/abort.js';
 import { show } from '../errors/errors.js';
 import { WorkerPool } from '../pool/worker-pool.js';
 import { newToken } from '../storage/small-files.js';

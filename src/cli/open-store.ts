@@ -62,7 +62,7 @@ export class Leaves extends ElementArray<unknown> {
 
   /** @param joinsBlocks Whether the files of a `{ data, shape }` block are one element. */
   constructor(keyed: KeyedStore, joinsBlocks: boolean) {
-    const paths = [...pathsUnder(keyed.keys.visible, [], joinsBlocks)];
+    const paths = [...pathsUnder(keyed.visible, [], joinsBlocks)];
     super([paths.length]);
     this.paths = paths;
     this.#keyed = keyed;
@@ -84,11 +84,10 @@ export async function openElements(
   { joinsBlocks = false } = {},
 ): Promise<ElementArray<unknown>> {
   if ((await readManifest(resolve(path))).kind === 'array') return SerializedElementArray.open(path, options);
-  return openStore(path, 'dict', options, async (store, log, scan) => {
-    const keyed = new KeyedStore(store, log, undefined);
-    await keyed.load(scan);
-    return new Leaves(keyed, joinsBlocks);
-  });
+  return new Leaves(
+    await openStore(path, 'dict', options, (store, log) => new KeyedStore(store, log, undefined)),
+    joinsBlocks,
+  );
 }
 
 function* pathsUnder(node: Node, path: Key[], joinsBlocks: boolean): Generator<Key[]> {

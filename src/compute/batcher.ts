@@ -1,16 +1,15 @@
 import { MiB } from '../errors/limits.js';
 import { meetingHeight, type Tree } from '../messages/reduction-tree.js';
 import type { Indices } from '../store/elements.js';
-import type { Session } from './executor.js';
 
 /** Bounds a task's message, and the work that a crash can waste. */
 const MAX_ITEMS = 1024;
 
 /** Elements that the caller's thread reads for a task are read at once, and their size is not known before. */
-export const MAX_HOSTED_ITEMS = 32;
+export const MAX_SENT_ITEMS = 32;
 
-/** The most element bytes that one task carries between threads, unless it has one element only. */
-export const CARRIED_BYTES = 4 * MiB;
+/** The most element bytes that one task sends between threads, unless it has one element only. */
+export const SENT_BYTES = 4 * MiB;
 
 /** Partial results are joined one task at a time, so a reduction's own tasks should do most of the joining. */
 const FOLDED_ITEMS = 8;
@@ -66,8 +65,8 @@ export class Batcher {
   }
 
   /** Learns from a finished task. Sizes grow in steps, as a few quick elements say little about the rest. */
-  observe(count: number, milliseconds: number, carriedBytes: number, { taskMilliseconds }: Session): void {
-    const fits = Math.min(taskMilliseconds / milliseconds, CARRIED_BYTES / carriedBytes) * count;
+  observe(count: number, milliseconds: number, sentBytes: number, taskMilliseconds: number): void {
+    const fits = Math.min(taskMilliseconds / milliseconds, SENT_BYTES / sentBytes) * count;
     this.#size = Math.max(1, Math.floor(Math.min(fits, Math.max(2 * count, this.#size), MAX_ITEMS)));
   }
 

@@ -1,7 +1,7 @@
 import type { Gate } from '../async/gate.js';
-import type { Plan } from '../messages/plan.js';
-import type { Computed, HostRequest, Item, Partials } from '../messages/tasks.js';
-import type { Engine } from '../pool/engine.js';
+import type { JobSpec } from '../messages/job.js';
+import type { Computed, InputRequest, Item, Partials } from '../messages/tasks.js';
+import type { Scheduler } from '../pool/scheduler.js';
 import type { Packed } from '../values/packed.js';
 
 /**
@@ -34,11 +34,11 @@ export interface Backend {
  * @internal
  */
 export interface SessionSetup {
-  plan: Plan;
+  job: JobSpec;
   /** The caller's own pool. */
-  engine: Engine;
-  /** Reads an element of an input that has no store in the plan. Absent if there is no such input. */
-  readInput?(request: HostRequest): Promise<Packed>;
+  scheduler: Scheduler;
+  /** Reads an element of an input for a kernel that can't. Absent if no kernel will need that. */
+  readInput?(request: InputRequest): Promise<Packed>;
   /** Aborted when the computation fails, is cancelled or is over. Tasks then settle soon. */
   signal: AbortSignal;
 }
@@ -53,7 +53,7 @@ export interface Session {
   /** How long a task should take, for its overhead to be small. */
   readonly taskMilliseconds: number;
   /** @param load The bytes that the task will hold at a time, and send back. */
-  compute(items: Item[], load: { cost: number; returns: number }): Promise<Computed>;
+  compute(items: Item[], load: { bytes: number; returns: number }): Promise<Computed>;
   merge(partials: Partials): Promise<Computed>;
   close(): Promise<void>;
 }

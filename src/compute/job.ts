@@ -1,27 +1,27 @@
-import { setMaxListeners } from 'node:events';
-import { Gate } from '../async/gate.js';
+import { onAbort } from '../async/abort.js';
+import { Call } from '../async/call.js';
+import type { Gate } from '../async/gate.js';
+import type { Claim } from '../async/order.js';
 import { Queue } from '../async/queue.js';
-import { untilAborted } from '../async/until-aborted.js';
-import { invalid, warn } from '../errors/errors.js';
+import { settleAll } from '../async/settle-all.js';
+import { failure, invalid, warn } from '../errors/errors.js';
+import { TreeFold, treeFor } from '../messages/reduction-tree.js';
 import type { Partials } from '../messages/tasks.js';
-import type { Engine } from '../pool/engine.js';
-import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
+import type { Scheduler } from '../pool/scheduler.js';
+import { Window } from '../pool/window.js';
+import { schedulerOf, type WorkerPool } from '../pool/worker-pool.js';
+import { lengthOf } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
-import { bytesOf, type Indices, type Target } from '../store/elements.js';
-import type { Origin } from '../store/life-cycle.js';
-import type { Hold } from '../store/ordering.js';
-import { carrierOf } from '../values/carrier.js';
-import { type Coder, decodeValue } from '../values/codec.js';
-import type { Packed } from '../values/packed.js';
-import { Batcher, CARRIED_BYTES, leastToFold, MAX_HOSTED_ITEMS } from './batcher.js';
-import { BACKEND, type Executor, type Session } from './executor.js';
-import { LocalSession } from './local-session.js';
+import type { Entry, Indices, Source, Target } from '../store/elements.js';
+import { type Origin, originOf } from '../store/life-cycle.js';
+import { packedBytes } from '../values/packed.js';
+import { Batcher, leastToFold, MAX_SENT_ITEMS, SENT_BYTES } from './batcher.js';
+import { assertNoCrossing, type Computation, indicesOf, inputsOf, missingFrom } from './computation.js';
+import { BACKEND, type Executor } from './executor.js';
+import type { KernelCall } from './kernel.js';
 import { Meter, type ProgressOptions } from './progress.js';
-import type { Recipe } from './recipe.js';
-import { type Goal, Routes } from './routes.js';
 import { recordRun } from './run-record.js';
-import { assertNoCrossing, assignedInAll, missingFrom } from './select-indices.js';
-import { type Batch, TaskRunner } from './task-runner.js';
+import { type TaskResult, Tasks } from './tasks.js';
 
 /** What a computation takes, whatever becomes of its results. */
 export interface JobOptions extends ProgressOptions {
@@ -31,218 +31,299 @@ export interface JobOptions extends ProgressOptions {
   executor?: Executor;
 }
 
-/** Finished tasks wait behind a slow one up to this count, if their results are small. */
-const MAX_WAITING = 1024;
+/**
+ * What becomes of a job's results. With neither of these, they go to a new store or to the caller.
+ * @internal
+ */
+export interface Goal {
+  /** An existing array to write them to. */
+  into?: Target;
+  combine?: KernelCall | 'sum';
+}
+
+/** Small partial results are combined this many to a task. */
+const PARTIALS_PER_MERGE = 64;
 
 /**
- * One run of a recipe. It takes its place in the order of calls when it is made.
+ * One run of a computation. It cuts the indices into tasks, keeps the threads busy with them, and takes their
+ * results in order.
  * @internal
  */
 export class Job {
-  readonly engine: Engine;
-  readonly routes: Routes;
-  readonly #recipe: Recipe;
   readonly #goal: Goal;
   readonly #options: JobOptions;
+  readonly #inputs: Source[];
+  readonly #scheduler: Scheduler;
   readonly #gates: Gate[];
   readonly #stop = new AbortController();
-  readonly #hold: Hold | undefined;
-  #runner: TaskRunner | undefined;
-  #carrier: Coder | undefined;
-  /** Every index below this one is done with. */
-  #watermark = 0;
+  #computation: Computation;
+  /** The call that the whole job is. In a loop there is none, and each task is a call of its own. */
+  #call: Call | undefined;
+  /** Every index below this one is done with, so later calls need not wait to use it. */
+  #firstPending = 0;
 
-  constructor(recipe: Recipe, goal: Goal, options: JobOptions) {
+  private constructor(computation: Computation, goal: Goal, options: JobOptions) {
     checkOptions(options);
-    options.signal?.throwIfAborted();
-    if (options.executor !== undefined && !options.executor?.[BACKEND]) {
-      throw invalid('executor', 'an executor, such as a BullMQExecutor', options.executor);
+    const { signal, executor, pool, onProgress, progress } = options;
+    signal?.throwIfAborted();
+    if (executor !== undefined && !executor?.[BACKEND]) {
+      throw invalid('executor', 'an executor, such as a BullMQExecutor', executor);
     }
-    if (Reflect.get(options, 'cleanup') === false && goal.into?.location?.store.manifest.temporary) {
+    if (Reflect.get(options, 'cleanup') === false && goal.into?.location?.store.metadata.manifest.temporary) {
       warn('OPTION_IGNORED', 'into is a temporary store, and cleanup: false keeps only a new one.');
     }
-    this.#recipe = recipe;
+    this.#computation = computation;
     this.#goal = goal;
-    this.#options = options;
-    this.routes = new Routes(recipe, goal);
-    const home = this.routes.home ?? goal.into?.location?.store;
-    this.engine = options.pool === undefined && home ? home.engine : engineOf(options.pool);
-    const arrays = [...recipe.sources, ...this.routes.inputs, ...(goal.into ? [goal.into] : [])];
-    const gates = [...arrays.flatMap((array) => array.gates), this.engine.gate];
-    if (options.executor) gates.push(options.executor[BACKEND].gate);
-    this.#gates = Gate.notEntered(gates, options);
-    Gate.assertOpen(this.#gates);
+    this.#options = { signal, executor, progress, onProgress: onProgress?.bind(options) };
+    this.#inputs = inputsOf(computation, goal.combine);
+    const arrays = [...computation.sources, ...this.#inputs, ...(goal.into ? [goal.into] : [])];
+    this.#scheduler = schedulerOf(pool, arrays.find(({ location }) => location)?.location?.store);
+    this.#gates = [...arrays.flatMap(({ gates }) => gates), this.#scheduler.gate];
+    if (executor) this.#gates.push(executor[BACKEND].gate);
+    Call.assertOpen(this.#gates);
     goal.into?.assertWritable();
-    setMaxListeners(0, this.#stop.signal);
-    if (this.routes.isExclusive) this.#hold = this.routes.hold((index) => index >= this.#watermark);
   }
 
-  /** Makes a job and runs `work` with it, as one call that `close()` waits for. */
+  /** Makes a job, and runs `work` with it in its turn, as one call. */
   static async run<T>(
-    recipe: Recipe,
+    computation: Computation,
     goal: Goal,
     options: JobOptions,
     work: (job: Job) => Promise<T>,
   ): Promise<T> {
-    const job = new Job(recipe, goal, options);
-    try {
-      return await Gate.guard(job.#gates, () => work(job));
-    } finally {
-      job.#hold?.release();
+    const job = new Job(computation, goal, options);
+    const claims = job.#claims((index) => index >= job.#firstPending);
+    const needs = { gates: job.#gates, claims, isDirect: job.#isDirect, signal: options.signal };
+    return Call.run(needs, (call) => {
+      job.#call = call;
+      return work(job);
+    });
+  }
+
+  /** Runs a computation a little ahead of a loop over its results. */
+  static async *loop(computation: Computation, options: JobOptions): AsyncGenerator<unknown> {
+    for await (const [, value] of new Job(computation, {}, options).values()) {
+      options.signal?.throwIfAborted();
+      yield value;
     }
   }
 
   /** The defaults for a store that is made for the results. */
   get origin(): Origin {
-    const [codec] = this.routes.codecsFor();
-    return { source: this.routes.home, codec: codec && { url: codec.url, inherited: true } };
+    return originOf([...this.#computation.sources, ...this.#inputs]);
   }
 
-  /** The value of a result that was sent back. */
-  decode(result: Packed): unknown {
-    return decodeValue(result, this.#carrier);
-  }
-
-  /** Combines partial results. It is for use between two batches. */
-  merge(partials: Partials): Promise<Packed> {
-    return (this.#runner as TaskRunner).merge(partials);
+  /** Runs it, and yields each index with its result, in order. */
+  async *values(): AsyncGenerator<Entry> {
+    for await (const [result, tasks] of this.#results()) yield* tasks.valuesOf(result);
   }
 
   /**
-   * Runs the tasks, and yields what they did in the order of their indices.
-   * @param target Where the results go: `into`, or a store made for them.
+   * Runs it into `into`, or into a store that was made for the results.
+   * @param onWritten Told, in order, of the indices whose results are in place.
    */
-  async *batches(target?: Target, resume = false): AsyncGenerator<Batch> {
-    const { signal, executor } = this.#options;
-    const abort = (): void => this.#stop.abort(signal?.reason);
-    signal?.addEventListener('abort', abort);
-    let session: Session | undefined;
-    let meter: Meter | undefined;
-    try {
-      signal?.throwIfAborted();
-      if (this.#hold) await untilAborted(this.#hold.granted, this.#stop.signal);
-      const { isExclusive, readInput } = this.routes;
-      let indices = assignedInAll(this.#recipe, isExclusive);
-      if (target?.location) assertNoCrossing(this.#recipe.sources, target, indices);
-      if (target && resume) indices = missingFrom(target, indices, isExclusive);
-      if (target?.location) {
-        const { store } = target.location;
-        store.assertRoom(indices.length - store.index.count());
-        await recordRun(target.location, this.#recipe, resume);
-      }
-
-      const written = this.routes.targetOf(target);
-      this.#carrier = carrierOf(this.routes.codecsFor(target));
-      const setup = {
-        plan: this.routes.plan(target),
-        engine: this.engine,
-        readInput,
-        signal: this.#stop.signal,
-      };
-      session = executor ? await executor[BACKEND].openSession(setup) : new LocalSession(setup);
-      this.#runner = new TaskRunner(this.#recipe, this.routes, written, session, setup);
-      meter = new Meter(this.#options, indices.length);
-      yield* this.#schedule(
-        new Batcher(indices, setup.plan.combine && setup.plan.tree, this.#leastItems(indices)),
-        this.#runner,
-        session,
-        meter,
-      );
-      this.#stop.signal.throwIfAborted();
-      meter.complete();
-    } finally {
-      signal?.removeEventListener('abort', abort);
-      meter?.stop();
-      await session?.close();
+  async writeTo(
+    target: Target,
+    resume = false,
+    onWritten?: (indices: number[]) => Promise<unknown>,
+  ): Promise<void> {
+    const options = { transfer: true, isConverted: true, signal: this.#stop.signal };
+    for await (const [result, tasks] of this.#results(target, resume)) {
+      const entries = tasks.valuesOf(result);
+      if (entries.length > 0) await settleAll(this.#asPart(() => target.write(entries, options)));
+      await onWritten?.(result.indices.filter((_, n) => result.results[n] !== null));
     }
   }
 
-  #leastItems(indices: Indices): number {
-    const { sources, stages } = this.#recipe;
-    const first = indices.at(0);
-    if (!this.#goal.combine || stages.length > 0 || !this.routes.isExclusive || first === undefined) return 1;
-    const bytes = sources.reduce((sum, source) => sum + bytesOf(source, first), 0);
-    return leastToFold(
-      this.engine.maxInFlightBytes / this.engine.threads / bytes,
-      this.#goal.combine === 'sum',
+  /** Runs it and combines its results. Each task reduces a subtree, and further tasks join those. */
+  async reduce(): Promise<unknown> {
+    let fold: TreeFold<Partials> | undefined;
+    let root: { value: unknown } | undefined;
+    let [count, bytes] = [0, 0];
+    for await (const [{ indices, reduced, next }, tasks] of this.#results()) {
+      fold ??= new TreeFold<Partials>(tasks.tree, (left, right) => [left.value, right.value, right.index]);
+      if (reduced) fold.stack.push({ index: indices[0], value: reduced });
+      bytes += reduced ? packedBytes(reduced) : 0;
+      await fold.advanceTo(next);
+      if (next !== undefined && ++count < PARTIALS_PER_MERGE && bytes < SENT_BYTES) continue;
+      for (const subtree of fold.stack) subtree.value = await tasks.merge(subtree.value);
+      [count, bytes] = [0, 0];
+      if (next === undefined && fold.stack[0])
+        root = { value: tasks.decode(await tasks.merge(fold.stack[0].value)) };
+    }
+    if (root) return root.value;
+    throw failure(
+      'ERR_UNASSIGNED',
+      'There is no element to reduce: the array is empty, all holes, or all filtered out.',
     );
   }
 
-  /** @param after The index that follows the batcher's last one in the job. */
-  async *#schedule(
-    batcher: Batcher,
-    runner: TaskRunner,
-    session: Session,
-    meter: Meter,
-    after?: number,
-  ): AsyncGenerator<Batch> {
-    const { streams } = this.#goal;
+  /** Whether workers do all the reading and writing, and nothing goes through this thread. */
+  get #isDirect(): boolean {
+    const read = [...this.#computation.sources, ...this.#inputs];
+    return read.every((source) => source.isDirect('read')) && this.#goal.into?.isDirect('write') !== false;
+  }
+
+  #claims(isPending: (index: number) => boolean): Claim[] {
+    return [
+      ...this.#computation.sources.flatMap((source) => source.claimAll('read', isPending)),
+      ...this.#inputs.flatMap((input) => input.claimAll('read')),
+      ...(this.#goal.into?.claimAll('write', isPending) ?? []),
+    ];
+  }
+
+  #asPart<T>(step: () => T): T {
+    return this.#call ? this.#call.enter(step) : step();
+  }
+
+  /** Runs a step on the indices for which `isPending` is true: as part of the job, or in a loop as a call of its own. */
+  #inTurn<T>(isPending: (index: number) => boolean, step: (call: Call) => Promise<T>): Promise<T> {
+    if (this.#call) return step(this.#call);
     const { signal } = this.#stop;
-    const mostItems = this.routes.sources.every(Boolean) ? undefined : MAX_HOSTED_ITEMS;
-    const tasks = new Queue<Promise<Batch>>();
+    return Call.run(
+      { gates: this.#gates, claims: this.#claims(isPending), isDirect: this.#isDirect, signal },
+      step,
+    );
+  }
+
+  async *#results(target?: Target, resume = false): AsyncGenerator<[TaskResult, Tasks]> {
+    const { signal } = this.#stop;
+    const withdraw = onAbort(this.#options.signal, () => this.#stop.abort(this.#options.signal?.reason));
+    let tasks: Tasks | undefined;
+    let meter: Meter | undefined;
+    try {
+      const [indices, opened] = await this.#inTurn(
+        () => true,
+        () => this.#start(target, resume),
+      );
+      tasks = opened;
+      meter = new Meter(this.#options, indices.length);
+      const batcher = new Batcher(indices, this.#goal.combine && tasks.tree, this.#leastItems(indices));
+      for await (const result of this.#schedule(batcher, tasks, meter)) yield [result, tasks];
+      signal.throwIfAborted();
+      meter.complete();
+    } finally {
+      withdraw();
+      meter?.stop();
+      await tasks?.session.close();
+    }
+  }
+
+  /** Chooses the indices, and tells the workers of the job. */
+  async #start(target: Target | undefined, resume: boolean): Promise<[Indices, Tasks]> {
+    const { signal } = this.#stop;
+    signal.throwIfAborted();
+    const { keys, sources, stages } = this.#computation;
+    for (const { location } of this.#inputs) await location?.store.forgetRemoved();
+    if (keys) {
+      const shape = [keys().length];
+      this.#computation = {
+        ...this.#computation,
+        shape,
+        stages: stages.map((stage) => ({ ...stage, shape })),
+      };
+    }
+    const computation = this.#computation;
+    let indices = indicesOf(computation);
+    if (target) assertNoCrossing(sources, target, indices);
+    if (target && resume) indices = missingFrom(target, indices);
+    if (target?.location) {
+      const { store } = target.location;
+      store.assertRoom(indices.length - store.index.count());
+      await store.metadata.upgrade();
+      await recordRun(target.location, computation, resume);
+    }
+    const tasks = await Tasks.open({
+      computation,
+      combine: this.#goal.combine,
+      tree: computation.tree ?? treeFor(lengthOf(computation.shape)),
+      target,
+      // A hook may use any element of `into`, so it must not run beside a worker's write.
+      isWrittenByWorkers:
+        target?.isDirect('write') === true && (this.#isDirect || target !== this.#goal.into),
+      isLoop: !this.#call,
+      scheduler: this.#scheduler,
+      executor: this.#options.executor,
+      signal,
+    });
+    return [indices, tasks];
+  }
+
+  #leastItems(indices: Indices): number {
+    const { sources, stages } = this.#computation;
+    const first = indices.at(0);
+    if (!this.#goal.combine || stages.length > 0 || !this.#isDirect || first === undefined) return 1;
+    const bytes = sources.reduce((sum, source) => sum + source.memoryOf(first), 0);
+    const { maxInFlightBytes, threads } = this.#scheduler;
+    return leastToFold(maxInFlightBytes / threads / bytes, this.#goal.combine === 'sum');
+  }
+
+  /** @param after The index that follows the batcher's last one in the job. */
+  async *#schedule(batcher: Batcher, tasks: Tasks, meter: Meter, after?: number): AsyncGenerator<TaskResult> {
+    const { signal } = this.#stop;
+    const { sources, concurrency: most = Infinity } = this.#computation;
+    const isLoop = !this.#call;
+    const mostItems = sources.every((source) => source.isDirect('read')) ? undefined : MAX_SENT_ITEMS;
+    const started = new Queue<Promise<TaskResult>>();
+    const window = new Window(this.#scheduler);
     let running = 0;
-    let waitingBytes = 0;
     let hasFailed = false;
 
     const hasRoom = (): boolean => {
-      if (running >= session.concurrency) return false;
-      if (tasks.size <= session.concurrency) return true;
-      return !streams && tasks.size < MAX_WAITING && waitingBytes < CARRIED_BYTES;
+      const concurrency = Math.min(most, tasks.session.concurrency);
+      if (running >= concurrency) return false;
+      // Finished tasks wait behind a slow one only while their results are small.
+      if (started.size < Math.min(most, concurrency + 1)) return true;
+      return !isLoop && window.hasRoom(0, 0) && (started.size < most || !tasks.returnsValues);
     };
-    const launch = async (): Promise<Batch> => {
-      const indices = batcher.take(session.concurrency, mostItems);
+    const launch = async (): Promise<TaskResult> => {
+      const indices = batcher.take(Math.min(most, tasks.session.concurrency), mostItems);
       const next = batcher.upcoming ?? after;
+      const isPending = (index: number): boolean => index >= indices[0] && index < (next ?? Infinity);
       running++;
-      const run = (): Promise<Batch> => runner.run(indices, next);
-      const batch = await (streams ? Gate.guard(this.#gates, run) : run()).catch(
-        (error: unknown): Batch => ({ ...EMPTY, failure: { error } }),
+      window.add(0);
+      const result = await this.#inTurn(isPending, (call) => tasks.run(indices, next, call)).catch(
+        tasks.failed,
       );
       running--;
-      waitingBytes += batch.returnedBytes;
+      window.add(result.returnedBytes, 0);
+      const done = indices.length - result.rest.length;
       try {
-        if (!streams && batch.failure) throw batch.failure.error;
-        if (!streams && !signal.aborted) meter.advance(indices.length - batch.rest.length);
+        // A loop gets every value before the failure. Any other call ends at once.
+        if (!isLoop && result.failure) throw result.failure.error;
+        if (!isLoop && !signal.aborted) meter.advance(done);
       } catch (error) {
         this.#stop.abort(error ?? new Error(String(error)));
       }
-      hasFailed ||= batch.failure !== undefined;
-      batcher.observe(indices.length - batch.rest.length, batch.milliseconds, batch.carriedBytes, session);
+      hasFailed ||= result.failure !== undefined;
+      batcher.observe(done, result.milliseconds, result.sentBytes, tasks.session.taskMilliseconds);
       fill();
-      return batch;
+      return result;
     };
     const fill = (): void => {
       while (!signal.aborted && !hasFailed && batcher.upcoming !== undefined && hasRoom())
-        tasks.push(launch());
+        started.push(launch());
     };
 
     try {
-      for (fill(); tasks.first; ) {
-        const batch = await tasks.first;
+      for (fill(); started.first; ) {
+        const result = await started.first;
         signal.throwIfAborted();
-        tasks.shift();
-        waitingBytes -= batch.returnedBytes;
-        this.#watermark = batch.rest[0] ?? batch.next ?? Infinity;
+        started.shift();
+        window.remove(result.returnedBytes);
+        window.grow();
         fill();
-        if (streams) meter.advance(batch.results.length);
-        yield batch;
-        if (batch.failure) throw batch.failure.error;
-        if (batch.rest.length > 0) {
-          yield* this.#schedule(new Batcher(batch.rest), runner, session, meter, batch.next);
-        }
+        if (isLoop) meter.advance(result.results.length);
+        yield result;
+        if (result.failure) throw result.failure.error;
+        if (result.rest.length > 0)
+          yield* this.#schedule(new Batcher(result.rest), tasks, meter, result.next);
+        this.#firstPending = result.next ?? Infinity;
       }
     } finally {
       // Whatever the reason for leaving, no task may outlive the job.
-      if (tasks.size > 0) this.#stop.abort();
-      await Promise.all(tasks.toArray());
+      if (started.size > 0) this.#stop.abort();
+      await Promise.all(started.toArray());
     }
   }
 }
-
-const EMPTY: Batch = {
-  indices: [],
-  rest: [],
-  results: [],
-  milliseconds: 0,
-  returnedBytes: 0,
-  carriedBytes: 0,
-};

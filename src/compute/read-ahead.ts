@@ -1,112 +1,149 @@
-import { Gate } from '../async/gate.js';
-import { untilAborted } from '../async/until-aborted.js';
+import { untilAborted } from '../async/abort.js';
+import { Call } from '../async/call.js';
+import type { Gate } from '../async/gate.js';
 import { codeOf } from '../errors/errors.js';
-import { LIMITS, MiB } from '../errors/limits.js';
+import { LIMITS } from '../errors/limits.js';
+import { ReadAhead } from '../pool/scheduler.js';
+import { Window } from '../pool/window.js';
+import { schedulerOf } from '../pool/worker-pool.js';
 import { checkOptions } from '../store/check-options.js';
-import { allIndices, bytesOf, engineFor, type Source } from '../store/elements.js';
+import { allIndices, type Source } from '../store/elements.js';
+import type { Store } from '../store/store.js';
 import { release } from '../values/release.js';
 import { Meter, type ProgressOptions } from './progress.js';
-
-/** Small elements are read far ahead, so that they travel in batches. Large ones get one read per thread. */
-const AHEAD_COUNT = 256;
-const AHEAD_BYTES = 8 * MiB;
 
 /** With this many positions to an element, the elements are listed and the holes are not visited. */
 const SPARSE_RATIO = 16;
 
-interface Ahead {
+interface Read {
   value: Promise<unknown>;
-  revision: number;
+  ahead: ReadAhead;
+  /** Whether a write has been called since it was started. */
+  isStale(): boolean;
   bytes: number;
 }
 
 /**
- * Yields each assigned index and its value, in order. It sees writes made along the way, as a loop over
- * an Array does: a value that was overwritten after it was read ahead is read again.
+ * Yields each assigned index and its value, in order. Each step is a call of its own, so it sees writes made
+ * along the way, as a loop over an Array does: a value that was overwritten after it was read ahead is read again.
  *
- * @param isStored Whether each value comes straight from one file, so that its size is known and it is ours.
+ * @param within Makes every step part of this call instead.
  */
 export async function* readInOrder(
   source: Source,
   options: ProgressOptions,
-  isStored = source.isDirect('read'),
+  within?: Call,
 ): AsyncGenerator<[number, unknown]> {
   checkOptions(options);
   const { signal } = options;
+  const { gates, hasReadHooks } = source;
+  const step = <T>(work: () => T): T => (within ? within.enter(work) : work());
+  const has = (index: number): boolean => source.has(index, within !== undefined);
+  const { order } = source.claimAll('read')[0];
+  /** What a pending computation will assign is known only once it has run. */
+  const catchUp = (): Promise<void> => Call.run({ gates, claims: source.claimAll('read'), signal }, () => {});
   signal?.throwIfAborted();
-  Gate.assertOpen(source.gates);
-  const { threads, maxInFlightBytes } = engineFor(source);
+  step(() => Call.assertOpen(gates));
+  if (!within && order.hasRangeWrite) await catchUp();
+
+  const scheduler = schedulerOf(undefined, source.location?.store);
   const isHuge = source.length > LIMITS.elements.most;
   const isSparse = source.mostAssigned() < source.length / (isHuge ? 1 : SPARSE_RATIO);
-  let indices = isSparse ? source.assigned() : allIndices(source.length);
   /** A list of indices holds until the next write. After that all are tried, unless there are too many. */
-  let listedAt = isSparse && !isHuge ? source.revision() : undefined;
-  const ahead = new Map<number, Ahead>();
-  let aheadBytes = 0;
+  let listed = isSparse ? source.assigned(within !== undefined) : undefined;
+  const listedAt = order.revision;
+  const indexAt = (position: number): number | undefined =>
+    (listed ?? allIndices(source.length)).at(position);
+  const reads = new Map<number, Read>();
+  const window = new Window(scheduler);
   let front = 0;
-  /** Reads since the start, or since one was wasted. The window grows with it. */
-  let streak = 0;
 
-  const start = (index: number): Ahead => {
-    const revision = source.revision();
-    const value = Gate.guard(source.gates, () => source.read(index));
+  const start = (index: number): Read => {
+    const ahead = new ReadAhead(gates);
+    const value = step(() => Call.run({ gates }, () => source.read(index, { ahead })));
     value.catch(() => {});
-    return { value, revision, bytes: bytesOf(source, index) };
+    const { revision, writeEvents } = order;
+    // A hook may read any element, so any write makes its value suspect.
+    const isStale = (): boolean =>
+      !within &&
+      (hasReadHooks
+        ? order.writeEvents !== writeEvents
+        : order.changedSince(source.claim('read', index).key, revision));
+    return { value, ahead, isStale, bytes: source.memoryOf(index) };
   };
-  const discard = ({ value }: Ahead): void => {
-    if (isStored) value.then(release, () => {});
+  const discard = ({ value }: Read): void => {
+    if (!hasReadHooks) value.then(release, () => {});
   };
   const refill = (): void => {
-    const most = isStored ? Math.min(AHEAD_COUNT, threads + streak) : Math.min(threads, streak);
-    if (ahead.size >= Math.max(threads, most / 2)) return;
-    for (; front < indices.length && ahead.size < most; front++) {
-      const index = indices.at(front) as number;
-      if (!source.has(index)) continue;
-      const budget = ahead.size < threads ? maxInFlightBytes : Math.min(AHEAD_BYTES, maxInFlightBytes);
-      if (ahead.size > 0 && aheadBytes + bytesOf(source, index) > budget) return;
+    // Half a window at a time, so that small reads travel in batches.
+    if (reads.size >= Math.max(scheduler.threads, window.size / 2)) return;
+    for (let index = indexAt(front); index !== undefined; index = indexAt(++front)) {
+      if (!has(index)) continue;
+      // The size of what a hook gives is not known.
+      if (
+        hasReadHooks
+          ? reads.size >= Math.min(scheduler.threads, window.size - scheduler.threads)
+          : !window.hasRoom(source.memoryOf(index))
+      )
+        return;
       const read = start(index);
-      ahead.set(front, read);
-      aheadBytes += read.bytes;
+      reads.set(front, read);
+      window.add(read.bytes);
     }
   };
 
   const meter = new Meter(options, options.onProgress || options.progress ? source.assigned().length : 0);
   try {
-    for (let position = 0; position < indices.length; position++) {
-      const index = indices.at(position) as number;
-      let read = ahead.get(position);
-      ahead.delete(position);
-      aheadBytes -= read?.bytes ?? 0;
-      if (read && source.changedSince(index, read.revision)) {
+    for (let position = 0, index = indexAt(0); index !== undefined; index = indexAt(++position)) {
+      let read = reads.get(position);
+      if (read && reads.delete(position)) window.remove(read.bytes);
+      if (read?.isStale()) {
         discard(read);
         read = undefined;
-        streak = 0;
+        window.shrink();
       }
-      if (!source.has(index)) continue;
-      Gate.assertOpen(source.gates);
+      if (!has(index) && !within && order.hasRangeWrite) await catchUp();
+      if (!has(index)) continue;
+      step(() => Call.assertOpen(gates));
       signal?.throwIfAborted();
       read ??= start(index);
+      read.ahead.need();
       front = Math.max(front, position + 1);
       refill();
-      streak++;
+      window.grow();
       let value: unknown;
       try {
         value = await untilAborted(read.value, signal);
       } catch (error) {
         // The element was counted on the strength of a write that then failed, or another process deleted it.
-        if (codeOf(error) === 'ERR_UNASSIGNED' && (isStored || !source.has(index, true))) continue;
+        if (codeOf(error) === 'ERR_UNASSIGNED' && (!hasReadHooks || !source.has(index, true))) continue;
         throw error;
       }
       yield [index, value];
       meter.advance();
-      if (listedAt === undefined || listedAt === source.revision()) continue;
-      ahead.forEach(discard);
-      ahead.clear();
-      [indices, listedAt, position, front, aheadBytes] = [allIndices(source.length), undefined, index, 0, 0];
+      if (!listed || isHuge || within || listedAt === order.revision) continue;
+      for (const unused of reads.values()) {
+        discard(unused);
+        window.remove(unused.bytes);
+      }
+      reads.clear();
+      [listed, position, front] = [undefined, index, 0];
     }
     meter.complete();
   } finally {
     meter.stop();
-    ahead.forEach(discard);
+    reads.forEach(discard);
   }
+}
+
+/** Starts reading into the cache, at the lowest priority. What goes wrong is left for the real read to report. */
+export function prefetch<K>(
+  gates: readonly Gate[],
+  store: Store | undefined,
+  keys: Iterable<K>,
+  read: (key: K, ahead: ReadAhead) => Promise<unknown>,
+): void {
+  for (const key of keys) Call.run({ gates }, () => read(key, new ReadAhead(gates))).catch(() => {});
+  // The caller may be about to keep this thread busy.
+  store?.scheduler.flush();
 }

@@ -1,95 +1,100 @@
-import { untilAborted } from '../async/until-aborted.js';
+import { onAbort, untilAborted } from '../async/abort.js';
 import { MiB } from '../errors/limits.js';
+import type { Scheduler } from '../pool/scheduler.js';
+import { Window } from '../pool/window.js';
 import type { WriteOptions } from '../store/store.js';
-import type { Meter } from './progress.js';
+import { Meter, type ProgressOptions } from './progress.js';
 
-/** Small elements are written many at a time, so that they travel in batches. */
-const BEHIND_COUNT = 512;
-const BEHIND_BYTES = 16 * MiB;
+/** What a write to a user's own array takes is not reported, so it counts as large. */
+const UNKNOWN_BYTES = 16 * MiB;
 
-/** How {@link writeEach} paces itself. */
+/** A source of values, whose length may be unknown. */
+export type Values<T> = Iterable<T> | AsyncIterable<T>;
+
+/** Whether a value can be walked. A string can, but is never meant as a list of elements. */
+export function isValues(value: unknown): value is Values<unknown> {
+  return (
+    typeof value === 'object' && value !== null && (Symbol.iterator in value || Symbol.asyncIterator in value)
+  );
+}
+
+/**
+ * How {@link writeEach} paces itself.
+ * @internal
+ */
 export interface Pace {
-  meter: Meter;
-  signal: AbortSignal | undefined;
-  threads: number;
-  /** Whether the source may refill a buffer that it has handed out, as a generator may. */
-  mayReuse: boolean;
+  scheduler: Scheduler;
+  /** How many items there are, if that is known. */
+  total?: number;
+  /** Whether the items are all in memory. Otherwise a buffer may be filled again for the next, as by a generator. */
+  isList?: boolean;
 }
 
 /**
  * Writes what an iterable gives, pulling the next item only when there is room for it. However it ends,
  * every write has settled by then.
+ * @internal
  */
-export async function writeEach<T>(
-  items: Iterable<T> | AsyncIterable<T>,
+export function writeEach<T>(
+  items: Values<T>,
   start: (item: T, options: WriteOptions) => Promise<unknown>,
-  { meter, signal, threads, mayReuse }: Pace,
+  options: ProgressOptions,
+  { scheduler, total = Infinity, isList = false }: Pace,
 ): Promise<void> {
-  const failed = new AbortController();
-  const abort = (): void => failed.abort(signal?.reason);
-  let count = 0;
-  let bytes = 0;
-  /** It opens as writes finish, so that a short or failing run pulls little. */
-  let window = threads + 1;
-  let wake: (() => void) | undefined;
-  const oneFinishes = (): Promise<void> =>
-    new Promise((resolve) => {
-      wake = resolve;
-    });
-  const follow = async (done: Promise<unknown>, size: number): Promise<void> => {
-    count++;
-    bytes += size;
+  const { signal } = options;
+  return Meter.over(options, total, async (meter) => {
+    const failed = new AbortController();
+    const window = new Window(scheduler);
+    let wake: (() => void) | undefined;
+    const oneFinishes = (): Promise<void> =>
+      new Promise((resolve) => {
+        wake = resolve;
+      });
+    const follow = async (done: Promise<unknown>, bytes: number): Promise<void> => {
+      window.add(bytes);
+      try {
+        await done;
+        meter.advance();
+      } catch (error) {
+        failed.abort(error);
+      }
+      window.remove(bytes);
+      window.grow();
+      wake?.();
+    };
+    /** In a function of its own, so that nothing here holds the item while the next one is made. */
+    const write = (item: T): Promise<unknown> | undefined => {
+      let bytes = UNKNOWN_BYTES;
+      let copied = new Promise(() => {}) as Promise<unknown> | undefined;
+      const onCaptured: WriteOptions['onCaptured'] = (...captured) => {
+        [bytes, copied] = captured;
+      };
+      const done = start(item, { signal, onCaptured });
+      const followed = follow(done, bytes);
+      return copied && !isList ? Promise.race([copied, followed]) : undefined;
+    };
+
+    const isAsync = Symbol.asyncIterator in items;
+    const iterator = isAsync ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
+    const withdraw = onAbort(signal, () => failed.abort(signal?.reason));
+    let isExhausted = false;
     try {
-      await done;
-      meter.advance();
-    } catch (error) {
-      failed.abort(error);
+      for (;;) {
+        failed.signal.throwIfAborted();
+        const step = iterator.next();
+        const next = isAsync ? await untilAborted(step, failed.signal) : (step as IteratorResult<T>);
+        isExhausted = next.done === true;
+        if (next.done) break;
+        const copied = write(next.value);
+        if (copied) await copied;
+        while (!window.hasRoom(0, scheduler.threads + 1)) await oneFinishes();
+      }
+    } finally {
+      withdraw();
+      // Not awaited: a generator that is stuck in an `await` would not return.
+      if (!isExhausted) (async () => iterator.return?.())().catch(() => {});
+      while (window.count > 0) await oneFinishes();
     }
-    count--;
-    bytes -= size;
-    window = Math.min(window + 1, BEHIND_COUNT);
-    wake?.();
-  };
-
-  const isAsync = Symbol.asyncIterator in items;
-  const iterator = isAsync ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
-  let isExhausted = false;
-  signal?.addEventListener('abort', abort);
-  try {
-    for (;;) {
-      failed.signal.throwIfAborted();
-      const step = iterator.next();
-      const next = isAsync ? await untilAborted(step, failed.signal) : (step as IteratorResult<T>);
-      isExhausted = next.done === true;
-      if (next.done) break;
-      const { done, size, copied } = begin(next.value, start, signal);
-      const followed = follow(done, size);
-      if (mayReuse && copied) await Promise.race([copied, followed]);
-      while (count >= window || (count > threads && bytes > BEHIND_BYTES)) await oneFinishes();
-    }
-  } finally {
-    signal?.removeEventListener('abort', abort);
-    // Not awaited: a generator that is stuck in an `await` would not return.
-    if (!isExhausted) (async () => iterator.return?.())().catch(() => {});
-    while (count > 0) await oneFinishes();
-  }
-  failed.signal.throwIfAborted();
-}
-
-function begin<T>(
-  item: T,
-  start: (item: T, options: WriteOptions) => Promise<unknown>,
-  signal: AbortSignal | undefined,
-): { done: Promise<unknown>; size: number; copied: Promise<void> | undefined } {
-  // What a write to a user's own array takes is not reported, so it counts as large.
-  let size = BEHIND_BYTES;
-  let copied: Promise<void> | undefined = new Promise(() => {});
-  const done = start(item, {
-    signal,
-    onCaptured: (bytes, whenCopied) => {
-      size = bytes;
-      copied = whenCopied;
-    },
+    failed.signal.throwIfAborted();
   });
-  return { done, size, copied };
 }

@@ -1,19 +1,16 @@
-import { isValues, type Values } from '../array/batches.js';
+import { types } from 'node:util';
+import { OVER } from '../array/access.js';
 import type { SetOptions } from '../array/options.js';
-import { Gate } from '../async/gate.js';
-import { Meter, type ProgressOptions } from '../compute/progress.js';
-import { writeEach } from '../compute/write-behind.js';
+import type { ProgressOptions } from '../compute/progress.js';
+import { isValues, type Values, writeEach } from '../compute/write-behind.js';
 import { invalid } from '../errors/errors.js';
-import type { IndexLog } from '../folder/index-log.js';
-import { engineOf } from '../pool/worker-pool.js';
-import { checkOptions } from '../store/check-options.js';
 import { createStore } from '../store/life-cycle.js';
-import type { StoreOptions } from '../store/options.js';
-import type { Store, WriteOptions } from '../store/store.js';
+import { captureOptions, type StoreOptions } from '../store/options.js';
+import type { WriteOptions } from '../store/store.js';
 import { className } from '../values/check-value.js';
 import { checkPath, type KeyPath } from './key-tree.js';
 import { KeyedStore } from './keyed-store.js';
-import { dictOver, type SerializedElementDict } from './serialized-element-dict.js';
+import { SerializedElementDict } from './serialized-element-dict.js';
 
 /** Where and how a new dictionary is made. */
 export interface DictOptions<T = unknown> extends StoreOptions<T>, ProgressOptions, SetOptions {
@@ -41,31 +38,28 @@ export function diskDict<Entries extends object>(
   entries: Entries extends Values<unknown> | PromiseLike<unknown> ? never : Entries,
   options?: DictOptions<NoInfer<Entries[keyof Entries]>>,
 ): Promise<SerializedElementDict<Entries[keyof Entries]>>;
-export async function diskDict(entries?: unknown, options: DictOptions = {}): Promise<SerializedElementDict> {
-  checkOptions(options);
-  const { layout = 'shallow', signal, transfer } = options;
+export async function diskDict(entries?: unknown, given: DictOptions = {}): Promise<SerializedElementDict> {
+  const options = captureOptions(given);
+  const { layout = 'shallow', signal, transfer, cache } = options;
   if (layout !== 'shallow' && layout !== 'nested') throw invalid('layout', "'shallow' or 'nested'", layout);
   signal?.throwIfAborted();
   const pairs = pairsOf(entries ?? []);
-  const total = Array.isArray(pairs) ? pairs.length : pairs instanceof Map ? pairs.size : Infinity;
-
-  const fill = async (store: Store, log: IndexLog | undefined): Promise<SerializedElementDict> => {
+  const pace = Array.isArray(pairs) ? { total: pairs.length, isList: true } : {};
+  return createStore({ kind: 'dict', layout }, options, {}, async (store, log) => {
     const keyed = new KeyedStore(store, log, options.convert);
     const write = (pair: unknown, pacing: WriteOptions): Promise<void> => {
       if (!Array.isArray(pair) || pair.length !== 2)
         throw invalid('Each entry', 'a pair of key and value', pair);
-      return keyed.write(checkPath(pair[0], keyed.isNested), pair[1], { ...pacing, transfer });
+      return keyed.write(checkPath(pair[0], keyed.isNested), pair[1], { ...pacing, transfer, cache });
     };
-    const pace = { signal, threads: store.engine.threads, mayReuse: total === Infinity };
-    await Meter.over(options, total, (meter) => writeEach(pairs, write, { ...pace, meter }));
-    return dictOver(keyed);
-  };
-  return Gate.guard([engineOf(options.pool).gate], () =>
-    createStore({ kind: 'dict', layout }, options, {}, fill),
-  );
+    await writeEach(pairs, write, options, { ...pace, scheduler: store.scheduler });
+    return SerializedElementDict[OVER](keyed);
+  });
 }
 
+/** A collection in memory is copied, so that it is taken as it is at the call. */
 function pairsOf(entries: unknown): Values<unknown> {
+  if (Array.isArray(entries) || types.isMap(entries)) return [...entries];
   if (isValues(entries)) return entries;
   if (typeof entries === 'object' && className(entries as object) === 'Object')
     return Object.entries(entries as object);

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { failure, invalid, show } from '../errors/errors.js';
+import { failure, invalid, nameOfKey } from '../errors/errors.js';
 import { checkLimit, LIMITS } from '../errors/limits.js';
 import { LargeMap } from '../memory/large-map.js';
 import { isKey, type Key, membersOf } from '../values/branches.js';
@@ -45,11 +45,6 @@ export function checkPath(key: unknown, isNested: boolean): Key[] {
   for (const part of path) checkKeyLength(part);
   // As in a Map, -0 is 0.
   return path.map((part) => (part === 0 ? 0 : part));
-}
-
-/** How a message names a key. */
-export function nameOf(path: readonly Key[]): string {
-  return `Key ${show(path.length === 1 ? path[0] : path)}`;
 }
 
 /** The node at a path. */
@@ -118,7 +113,7 @@ export function splitValue(
   if (above.includes(value)) {
     throw failure(
       'ERR_UNSUPPORTED_VALUE',
-      `${nameOf(path)} holds one of its own parents. Use layout: 'shallow' for values with cycles.`,
+      `${nameOfKey(path)} holds one of its own parents. Use layout: 'shallow' for values with cycles.`,
     );
   }
   const children = new LargeMap<Key, Node>();

@@ -1,12 +1,16 @@
+import { Call } from '../async/call.js';
+import { type Access, type Claim, Order } from '../async/order.js';
 import { settleAll } from '../async/settle-all.js';
-import { failure, messageOf, renamed, warn } from '../errors/errors.js';
+import { codeOf, failure, namedByKey, nameOfKey } from '../errors/errors.js';
 import type { IndexLog } from '../folder/index-log.js';
+import { LargeMap } from '../memory/large-map.js';
 import { closeWith } from '../store/life-cycle.js';
 import type { AccessOptions } from '../store/options.js';
-import { RecentWrites } from '../store/recent-writes.js';
-import { isMissingFile, type Store, type WriteOptions } from '../store/store.js';
-import { KeyIndex } from './key-index.js';
+import { type ReadOptions, type Store, type WriteOptions, warnOfUnusedFile } from '../store/store.js';
+import { KeyJournal } from './key-journal.js';
 import {
+  applyChange,
+  type Branch,
   type Change,
   cloneNode,
   collectSlots,
@@ -14,91 +18,95 @@ import {
   joinValue,
   type Key,
   type Node,
-  nameOf,
   splitValue,
 } from './key-tree.js';
-import { SlotPins } from './slot-pins.js';
-
-/** A reader follows the writer in another process this many times before it gives up on a key. */
-const RELOADS = 50;
 
 /** A value in a box, because undefined is a value too. */
 export interface Found {
   value: unknown;
 }
 
-interface ReadOptions {
-  cached?: boolean;
-  signal?: AbortSignal;
-}
-
-/** Values under paths of keys, in a store. When nothing refers to this any more, the store is closed. */
+/**
+ * Values under paths of keys, in a store. Calls are ordered by top-level key. A change is committed in one log
+ * record after its files are written, so it is all or nothing. When nothing refers to this, the store is closed.
+ */
 export class KeyedStore {
   readonly store: Store;
-  readonly keys: KeyIndex;
+  readonly journal: KeyJournal;
+  readonly order = new Order();
   readonly isNested: boolean;
-  /** The top-level keys written lately. */
-  readonly recent = new RecentWrites<Key>();
-  readonly #pins = new SlotPins();
   readonly #convert: AccessOptions['convert'];
+  /** Changes are logged in call order, which is also the order of the keys. */
+  readonly #logClaim: Claim = { order: new Order(), access: 'write', key: 0 };
+  /** The unfinished changes, each with its place in the order of calls. */
+  readonly #pending = new Map<Change, number>();
+  #lastPosition = 0;
+  /** The keys with those changes applied, and the committed tree that they were applied to. */
+  #visible: { root: Branch; base: Branch } | undefined;
 
   constructor(store: Store, log: IndexLog | undefined, convert: AccessOptions['convert']) {
+    const { manifest } = store.metadata;
     this.store = store;
-    this.keys = new KeyIndex(log);
-    this.isNested = store.manifest.kind === 'dict' && store.manifest.layout === 'nested';
+    this.journal = new KeyJournal(store, log);
+    this.isNested = manifest.kind === 'dict' && manifest.layout === 'nested';
     this.#convert = convert;
-    store.ledger = this.keys;
+    store.journal = this.journal;
     closeWith(this, store);
   }
 
-  /** Fills the index from the log and the files. A writer removes the files that no key reached. */
-  async load(scan: () => Promise<Map<number, number>>): Promise<void> {
-    const { index, folder } = this.store;
-    const slots = await this.keys.load();
-    const files = await scan();
-    for (const slot of slots) index.record(slot, files.get(slot) ?? 0);
-    if (!folder) return;
-    const orphans = [...files].filter(([slot]) => !index.has(slot));
-    for (const [slot, size] of orphans) index.record(slot, size);
-    await settleAll(orphans.map(([slot]) => this.store.remove(slot)));
-    await this.keys.snapshot();
+  /** The keys as they will be if every pending change succeeds. */
+  get visible(): Branch {
+    const base = this.journal.root;
+    if (this.#visible?.base !== base) {
+      this.#visible = { root: cloneNode(base), base };
+      for (const [change] of [...this.#pending].sort(([, a], [, b]) => a - b))
+        applyChange(this.#visible.root, change);
+    }
+    return this.#visible.root;
   }
 
-  /** The value at a path, or undefined if there is none. */
-  async read(path: readonly Key[], how: ReadOptions = {}): Promise<Found | undefined> {
-    for (let attempt = 0; ; attempt++) {
-      let node: Node | undefined;
-      try {
-        return await this.keys.inTurn(path[0], (root) => {
-          const found = findNode(root, path);
-          if (found === undefined) return Promise.resolve(undefined);
-          node = cloneNode(found);
-          return this.readNode(node, how);
-        });
-      } catch (error) {
-        const mayHaveMoved = !this.store.folder && isMissingFile(error) && attempt < RELOADS;
-        if (!mayHaveMoved || !(await this.#reloadChanges(path, collectSlots(node))))
-          throw namedByKey(error, path);
+  /** Walks the visible top-level keys as a Map's iterator does: it meets keys added on the way, and not deleted ones. */
+  *liveKeys(): Generator<Key, undefined> {
+    const seen = new LargeMap<Key, true>();
+    // A failed change replaces the visible tree. The walk then goes on in the new one.
+    for (let root: Branch | undefined; root !== this.visible; ) {
+      const isResumed = root !== undefined;
+      root = this.visible;
+      for (const key of root.children.keys()) {
+        if (isResumed && seen.has(key)) continue;
+        seen.set(key, true);
+        yield key;
+        if (root !== this.visible) break;
       }
     }
   }
 
-  /** Reads the files under a node, which must not change meanwhile, and joins them. */
-  readNode(node: Node, { cached, signal }: ReadOptions = {}): Promise<Found> {
-    const readLeaf = (slot: number): Promise<unknown> =>
-      cached ? this.store.readCached(slot) : this.store.read(slot, signal);
-    if (typeof node === 'number') return readLeaf(node).then((value) => ({ value }));
-    return settleAll(collectSlots(node).map(readLeaf)).then((values) => {
-      const leaves = values.values();
-      return { value: joinValue(node, () => leaves.next().value) };
-    });
+  /** The claim on a top-level key or, with none, on all. */
+  claim(access: Access, key: Key | undefined): Claim {
+    return { order: this.order, access, key };
   }
 
-  /** Keeps the files under a node as they are, until the function that this returns is first called. */
-  pin(node: Node): () => Promise<void> {
-    const slots = collectSlots(node);
-    this.#pins.pin(slots);
-    return () => this.#discard(this.#pins.unpin(slots.splice(0)));
+  /** The value at a path, or undefined if there is none. */
+  read(path: readonly Key[], options: ReadOptions = {}): Promise<Found | undefined> {
+    return Call.run(
+      { claims: [this.claim('read', path[0])], isDirect: true, signal: options.signal },
+      async () => {
+        for (;;) {
+          const node = findNode(this.journal.root, path);
+          if (node === undefined) return undefined;
+          try {
+            const leaves = (
+              await settleAll(collectSlots(node).map((slot) => this.store.read(slot, options)))
+            ).values();
+            return { value: joinValue(node, () => leaves.next().value) };
+          } catch (error) {
+            // The writer in another process has replaced or deleted the value, and the keys have been read again.
+            const hasMoved = codeOf(error) === 'ERR_UNASSIGNED' && node !== findNode(this.journal.root, path);
+            if (!hasMoved) throw namedByKey(error, path);
+          }
+        }
+      },
+    );
   }
 
   /** What the `convert` option makes of a caller's value. */
@@ -110,87 +118,86 @@ export class KeyedStore {
   write(path: Key[], given: unknown, options: WriteOptions): Promise<void> {
     this.store.assertWritable();
     const value = options.isConverted ? given : this.convert(given);
-    const { visible } = this.keys;
-    for (let depth = 1; depth < path.length; depth++) {
-      if (typeof findNode(visible, path.slice(0, depth)) !== 'number') continue;
-      const message = `${nameOf(path.slice(0, depth))} holds a single value, not a plain object or a Map, so nothing can be set inside it. Replace it, or delete it first.`;
-      throw failure('ERR_INVALID_ARGUMENT', message);
-    }
+    if (path.length > 1 && !this.order.hasRangeWrite) assertNoLeafAbove(this.visible, path);
 
     // A leaf that replaces a leaf keeps its file, and the rename commits it.
-    const current = this.keys.isSettled(path[0]) ? findNode(visible, path) : undefined;
-    const leaves = new Map<number, { leaf: unknown; path: Key[] }>();
+    const current = this.order.isFree(path[0], 'write') ? findNode(this.journal.root, path) : undefined;
+    const leaves: [slot: number, leaf: unknown][] = [];
+    const paths = new Map<unknown, Key[]>();
     const place = (leaf: unknown, at: Key[]): number => {
-      const isInPlace = at === path && typeof current === 'number' && !this.#pins.has(current);
-      const slot = isInPlace ? current : this.keys.allocate();
-      leaves.set(slot, { leaf, path: at });
+      const slot = at === path && typeof current === 'number' ? current : this.journal.allocate();
+      leaves.push([slot, leaf]);
+      paths.set(slot, at);
       return slot;
     };
     const node = this.isNested ? splitValue(value, path, place) : place(value, path);
-    const paths = new Map(Array.from(leaves, ([slot, leaf]) => [slot, leaf.path]));
     const rethrow = (error: unknown): never => {
       throw namedByKey(error, paths.get(Reflect.get(Object(error), 'index')) ?? path);
     };
     let written: Promise<unknown>;
     try {
-      written = settleAll(
-        this.store.write(
-          Array.from(leaves, ([slot, { leaf }]) => [slot, leaf]),
-          options,
-        ),
-      );
+      written = settleAll(this.store.write(leaves.splice(0), options));
     } catch (error) {
       return rethrow(error);
     }
-    leaves.clear();
-    this.recent.note(path[0]);
-    return (node === current ? written : this.commit({ path, node }, written)).then(() => {}, rethrow);
+    const needs = { claims: [this.claim('write', path[0])], isDirect: true };
+    const done =
+      node === current
+        ? Call.run(needs, () => written)
+        : this.commit({ path, node }, written, options.signal);
+    return done.then(() => {}, rethrow);
   }
 
   /** Removes what is at a path; for the empty path, everything. Resolves to whether anything was there. */
   async remove(path: Key[]): Promise<boolean> {
     this.store.assertWritable();
-    if (this.keys.isSettled(path[0]) && findNode(this.keys.visible, path) === undefined) return false;
-    const isThere = this.keys.inTurn(path[0], async (root) => findNode(root, path) !== undefined);
-    if (path.length > 0) this.recent.note(path[0]);
-    else this.recent.noteAll();
-    await this.commit({ path });
-    return isThere;
+    return this.commit({ path });
   }
 
-  /** Commits a change, then removes the files that it replaced or, if it failed, its own. */
-  async commit(change: Change, written?: Promise<unknown>): Promise<void> {
-    const unused = await this.keys.commit(change, written).catch(async (error: unknown) => {
-      await this.#discard(collectSlots(change.node));
+  /**
+   * Commits a change in its turn, once `written` resolves. Then it removes the files that the change replaced or,
+   * if it failed, its own. Resolves to whether anything changed.
+   */
+  async commit(change: Change, written?: Promise<unknown>, signal?: AbortSignal): Promise<boolean> {
+    const { position } = Call;
+    const { journal } = this;
+    // A change on behalf of an earlier call comes before those that are waiting for that call.
+    if (this.#pending.size > 0 && position < this.#lastPosition) this.#visible = undefined;
+    else this.#lastPosition = position;
+    if (this.#visible) applyChange(this.#visible.root, change);
+    this.#pending.set(change, position);
+    written?.catch(() => {});
+    let unused = collectSlots(change.node);
+    try {
+      const claims = [this.claim('write', change.path[0]), this.#logClaim];
+      return await Call.run({ claims, isDirect: true, signal }, async (call) => {
+        await written;
+        if (change.node !== undefined) assertNoLeafAbove(journal.root, change.path);
+        else if (findNode(journal.root, change.path) === undefined) return false;
+        await journal.prepare();
+        const applied = journal.commit(change, () => this.#pending.delete(change));
+        // The next change can join the same write to the log.
+        call.release(this.#logClaim);
+        unused = await applied;
+        return true;
+      });
+    } catch (error) {
+      this.#visible = undefined;
       throw error;
-    });
-    await this.#discard(this.#pins.retire(unused));
-  }
-
-  async #discard(slots: number[]): Promise<void> {
-    if (slots.length === 0) return;
-    const removals = slots.map((slot) => this.store.remove(slot).catch(() => this.store.remove(slot)));
-    await settleAll(removals).catch((error: unknown) => {
-      warn(
-        'UNUSED_FILE',
-        `A file that no key uses stays until the store is next opened: ${messageOf(error)}`,
-      );
-    });
-  }
-
-  /** Catches up with the writer in another process. Returns whether the path now leads to other files. */
-  async #reloadChanges(path: readonly Key[], before: number[]): Promise<boolean> {
-    const { index } = this.store;
-    const slots = new Set(await this.keys.load());
-    for (const slot of index.slots()) if (!slots.has(slot)) index.record(slot, -1);
-    for (const slot of slots) if (!index.has(slot)) index.record(slot, 0);
-    const now: Node | undefined = findNode(this.keys.visible, path);
-    return collectSlots(now).join() !== before.join();
+    } finally {
+      this.#pending.delete(change);
+      const removals = unused.map((slot) => this.store.remove(slot).catch(() => this.store.remove(slot)));
+      if (removals.length > 0) await settleAll(removals).catch(warnOfUnusedFile);
+    }
   }
 }
 
-/** Makes an error about a slot or an index name the key. */
-export function namedByKey(error: unknown, path: readonly Key[]): unknown {
-  const key = path.length === 1 ? path[0] : path;
-  return renamed(error, Reflect.get(Object(error), 'index'), nameOf(path), { key });
+function assertNoLeafAbove(root: Branch, path: readonly Key[]): void {
+  let node: Node | undefined = root;
+  for (let depth = 1; depth < path.length && node !== undefined; depth++) {
+    node = findNode(root, path.slice(0, depth));
+    if (typeof node !== 'number') continue;
+    const message = `${nameOfKey(path.slice(0, depth))} holds a single value, not a plain object or a Map, so nothing can be set inside it. Replace it, or delete it first.`;
+    throw failure('ERR_INVALID_ARGUMENT', message);
+  }
 }

@@ -1,10 +1,10 @@
-import { Gate } from '../async/gate.js';
+import { Call } from '../async/call.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { readInOrder } from '../compute/read-ahead.js';
 import { checkOptions } from '../store/check-options.js';
-import { KeyList } from './key-list.js';
+import { KeyList, Keys } from './key-list.js';
 import type { Key } from './key-tree.js';
-import type { Found, KeyedStore } from './keyed-store.js';
+import type { KeyedStore } from './keyed-store.js';
 
 /**
  * Yields something for each top-level key, in the order and with the liveness of a Map's iterator. The keys
@@ -19,22 +19,28 @@ export async function* readEntries<R>(
   const { signal } = options;
   const { gates } = keyed.store;
   signal?.throwIfAborted();
-  Gate.assertOpen(gates);
-  const first = [...keyed.keys.visible.children.keys()];
-  const ahead = readInOrder(new KeyList(keyed, first), { signal }, true);
+  Call.assertOpen(gates);
+  // Which keys a pending computation will add is known only once it has run.
+  const catchUp = (): Promise<void> =>
+    Call.run({ gates, claims: [keyed.claim('read', undefined)], signal }, () => {});
+  if (keyed.order.hasRangeWrite) await catchUp();
+  const keys = new Keys(() => keyed.visible.children.keys());
+  const first = keys.list();
+  const ahead = readInOrder(new KeyList(keyed, keys), { signal });
   const meter = new Meter(options, first.length);
   try {
-    for (const key of keyed.keys.liveKeys()) {
+    for (const key of keyed.liveKeys()) {
       let next = await ahead.next();
       // A key that was deleted and set again has moved to the end.
       while (!next.done && !Object.is(first[next.value[0]], key)) next = await ahead.next();
       signal?.throwIfAborted();
       const found = next.done
-        ? await Gate.guard(gates, () => keyed.read([key], { signal }))
-        : (next.value[1] as Found | undefined);
+        ? await Call.run({ gates }, () => keyed.read([key], { signal }))
+        : { value: next.value[1] };
       if (!found) continue;
       yield present(key, found.value);
       meter.advance();
+      if (keyed.order.hasRangeWrite) await catchUp();
     }
     meter.complete();
   } finally {

@@ -92,3 +92,14 @@ export function renamed(error: unknown, from: number, name: string, fields: obje
   const message = error.message.replace(prefix, () => name);
   return failure(codeOf(error) as ErrorCode, message, { ...error, ...fields });
 }
+
+/** How a message names a key, or a list of keys. */
+export function nameOfKey(path: readonly (string | number)[]): string {
+  return `Key ${show(path.length === 1 ? path[0] : path)}`;
+}
+
+/** Makes an error about a slot or an index name a dictionary's key. */
+export function namedByKey(error: unknown, path: readonly (string | number)[]): unknown {
+  const key = path.length === 1 ? path[0] : path;
+  return renamed(error, Reflect.get(Object(error), 'index'), nameOfKey(path), { key });
+}

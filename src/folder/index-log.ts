@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { codeOf } from '../errors/errors.js';
 import { checkLimit, KiB, LIMITS } from '../errors/limits.js';
-import type { StoreRef } from '../messages/plan.js';
+import type { StoreRef } from '../messages/job.js';
 import { fileSystem } from '../storage/file-system.js';
 import {
   damagedFile,
@@ -16,6 +16,7 @@ import {
 const FILE = 'index.log';
 const NEWLINE = 10;
 const RETURN = 13;
+const SPARE_RECORDS = 1000;
 
 /** Whether a folder has no log, or only the one that a store begins with. Any other may be someone's data. */
 export async function isBlankLog(folder: string): Promise<boolean> {
@@ -57,7 +58,12 @@ export class IndexLog {
     return this.#appended + Number(this.#needsRepair);
   }
 
-  /** Changes whenever the file is replaced. Undefined if it can't be examined. */
+  /** Whether the changes so outnumber a snapshot of this many entries that a new one costs little for each. */
+  isLong(entries: number): boolean {
+    return this.#appended > entries + SPARE_RECORDS;
+  }
+
+  /** Changes whenever the file does. Undefined if it can't be examined. */
   stamp(): Promise<string | undefined> {
     return fileSystem.probe(this.path).then(
       ({ ino, mtimeNs }) => `${ino} ${mtimeNs}`,

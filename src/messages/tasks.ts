@@ -1,6 +1,6 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Packed } from '../values/packed.js';
-import type { Plan, StoreRef } from './plan.js';
+import type { JobSpec, StoreRef } from './job.js';
 import type { SentError } from './sent-error.js';
 
 /** The result of one item in a batch, where the others go on if it fails. */
@@ -24,26 +24,36 @@ export interface Description {
   encoded: boolean;
 }
 
-/** A small operation on one element file. */
-export type FileJob = FileRef &
-  (
-    | { action: 'read'; expectedSize?: number }
-    | { action: 'write'; packed: Packed }
-    /** Puts a finished work file in place. */
-    | { action: 'commit' }
-    | { action: 'remove' }
-    /** Undoes whatever an interrupted write left, and reports the size of the file, or -1 for none. */
-    | { action: 'recover' }
-  );
+/** Writes a value, or the next bytes of its body. The last write puts the file in place. */
+export interface WriteOperation extends FileRef {
+  action: 'write';
+  description: Description;
+  parts: Uint8Array[];
+  /** What the write before this one gave back. */
+  written?: Uint8Array;
+  last: boolean;
+}
 
-/** What each {@link FileJob} gives back. A `size` is the file's, in bytes. */
+/** An operation on a store's files. */
+export type FileOperation =
+  | WriteOperation
+  | (FileRef & { action: 'read'; expectedSize?: number })
+  /** Puts a finished work file in place. */
+  | (FileRef & { action: 'commit' })
+  | (FileRef & { action: 'remove' })
+  /** Undoes whatever an interrupted write left, and reports the size of the file, or -1 for none. */
+  | (FileRef & { action: 'recover' })
+  /** Lists the element files. With `tidy`, it also removes work files. */
+  | { action: 'scan'; store: StoreRef; tidy: boolean };
+
+/** What each {@link FileOperation} gives back. A `size` is the file's, and `bytes` the value's in memory. */
 export interface FileResults {
-  /** `bytes` is the value's size in memory, which may be far more than that of a compressed file. */
   read: { packed: Packed; size: number; bytes: number };
-  write: number;
+  write: { size: number; written?: Uint8Array };
   commit: number;
   remove: undefined;
   recover: number;
+  scan: { slots: Float64Array; sizes: Float64Array };
 }
 
 /** One element of a computation. */
@@ -63,13 +73,15 @@ export interface Item {
 export interface Computed {
   /** For each item that ran: the size of the file written, the result, or null if it gave nothing. */
   results: (number | Packed | null)[];
-  /** The reduction of the task's results, in a plan that combines them. */
+  /** The reduction of the task's results, in a job that combines them. */
   reduced?: Packed;
   /** Why the next item did not finish. */
   error?: SentError;
   /** The element files read, and their bytes. */
   reads: number;
   bytesRead: number;
+  /** The size in memory of the largest value read or written. */
+  largestBytes: number;
   /** The time spent on the items. */
   milliseconds: number;
 }
@@ -77,41 +89,31 @@ export interface Computed {
 /** Partial results to combine: one, or a pair of such trees with the first index of the right one. */
 export type Partials = Packed | [left: Partials, right: Partials, index: number];
 
-/** Each kind of task: what it is given, and what it gives back. */
-export interface Tasks {
-  files: { input: FileJob[]; output: Outcome<unknown>[] };
-  /**
-   * Writes the next run of a body to the work file. Each passes `written`, which only workers understand, on to the
-   * next. The last one completes the file and reports its size.
-   */
-  slice: {
-    input: FileRef & { description: Description; bytes: Uint8Array; written?: Uint8Array; last: boolean };
-    output: { staging: ArrayBuffer; written?: Uint8Array; size: number };
-  };
-  /** Lists a store's element files. With `tidy`, it also removes work files. */
-  scan: { input: { folder: string; tidy: boolean }; output: { slots: Float64Array; sizes: Float64Array } };
-  /** `host` answers {@link HostRequest}s. */
-  compute: { input: { items: Item[]; host?: MessagePort }; output: Computed };
-  merge: { input: { partials: Partials; host?: MessagePort }; output: Computed };
-}
+/** One task of a job. Through `port`, kernels send an {@link InputRequest} to the main thread. */
+export type ComputeTask = { port?: MessagePort } & (
+  | { action: 'compute'; items: Item[] }
+  | { action: 'merge'; partials: Partials }
+);
 
-/** A message to a worker. */
-export interface Request<Kind extends keyof Tasks = keyof Tasks> {
-  kind: Kind;
-  input: Tasks[Kind]['input'];
-  /** Replaces the thread's current plan, which `compute` and `merge` follow. */
-  plan?: Plan;
+/** A message to a worker: one task of a job, or some file operations. */
+export interface Request {
+  tasks: (ComputeTask | FileOperation)[];
+  /** The job that the task belongs to, unless it is that of the thread's last one. */
+  job?: JobSpec;
   /** Memory for the worker to reuse. */
   spares: ArrayBuffer[];
   /** The bytes transferred with this message. */
   bytes: number;
 }
 
-/** A worker's answer. `spares` returns as much memory as came with the request and is not in the output. */
-export type Reply<Output> = Outcome<Output> & { spares: ArrayBuffer[] };
+/** A worker's answer. `spares` returns as much memory as came with the request and is not in an outcome. */
+export interface Reply {
+  outcomes: Outcome<unknown>[];
+  spares: ArrayBuffer[];
+}
 
-/** A kernel's request for an element of an input that only the main thread can read. */
-export interface HostRequest {
+/** A kernel's request for an element of an input that it can't read itself. */
+export interface InputRequest {
   id: number;
   /** The position of the stage, or -1 for the combining function. */
   stage: number;
@@ -119,8 +121,8 @@ export interface HostRequest {
   index: number;
 }
 
-/** The answer to a {@link HostRequest}. */
-export type HostReply = Outcome<Packed> & { id: number };
+/** The answer to an {@link InputRequest}. */
+export type InputReply = Outcome<Packed> & { id: number };
 
 /** Positions in the shared Float64Array through which a thread is watched and cancelled. */
-export const CONTROL = { cancelled: 0, index: 1, length: 2 } as const;
+export const CONTROL = { cancelled: 0, index: 1, inKernel: 2, length: 3 } as const;

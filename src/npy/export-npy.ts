@@ -1,23 +1,22 @@
-import { ELEMENTS, isElementArray } from '../array/internals.js';
+import { ELEMENTS, isElementArray } from '../array/access.js';
 import type { AnyArray } from '../array/options.js';
-import { Pipeline } from '../array/pipeline.js';
-import { Gate } from '../async/gate.js';
-import type { JobOptions } from '../compute/job.js';
-import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
+import { Call } from '../async/call.js';
+import { withStage } from '../compute/computation.js';
+import { Job, type JobOptions } from '../compute/job.js';
+import { builtinCall } from '../compute/kernel.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
-import { failure, invalid, show } from '../errors/errors.js';
+import { failure, invalid, printable, show, warn } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
 import { formatNpyHeader } from '../formats/npy/format-header.js';
 import { type ExportArgs, joinedShape, type Piece, type Placement } from '../messages/npy-tasks.js';
-import { engineOf, type WorkerPool } from '../pool/worker-pool.js';
-import { sameShape } from '../shapes/shape.js';
+import { schedulerOf, type WorkerPool } from '../pool/worker-pool.js';
+import { lengthOf, type Shape, sameShape } from '../shapes/shape.js';
 import { fileSystem } from '../storage/file-system.js';
 import { withFile, writeFully } from '../storage/small-files.js';
 import { checkOptions } from '../store/check-options.js';
-import { engineFor } from '../store/elements.js';
+import { allIndices, type Elements } from '../store/elements.js';
+import { absolutePath } from '../store/options.js';
 import { type Dtype, findDtype } from '../values/dtypes.js';
-import { filePath } from './file-path.js';
-import { Stretch } from './stretch.js';
 import { writeWholeFile } from './whole-file.js';
 
 /** How a file is written. */
@@ -41,28 +40,41 @@ export async function exportNpy(
 ): Promise<void> {
   if (!isElementArray(array))
     throw invalid('The array', 'an ElementArray (await the call that makes it)', array);
-  const path = filePath(file);
+  const path = absolutePath(file, 'The file');
   checkOptions(options);
-  const { overwrite = true } = options;
+  const { overwrite = true, durable, signal, pool } = options;
   if (typeof overwrite !== 'boolean') throw invalid('overwrite', 'a boolean', overwrite);
-  options.signal?.throwIfAborted();
+  signal?.throwIfAborted();
   checkLimit('elements', array.length, 'The array to export');
-  assertNoHole(array);
 
-  const elements = array[ELEMENTS];
-  const { gate } = options.pool === undefined ? engineFor(elements) : engineOf(options.pool);
-  await Gate.guardSteps([...elements.gates, gate], (entered) =>
-    writeWholeFile(path, options, (draft) =>
-      Meter.over(options, array.length, async (meter) => {
-        const run = { ...entered, signal: options.signal, pool: options.pool };
-        const { header, dataBytes } = await writeElements(array, draft, run, meter).catch(rethrowCause);
+  const { shape, [ELEMENTS]: elements } = array;
+  const reporting = { ...options, onProgress: options.onProgress?.bind(options) };
+  const gates = [...elements.gates, schedulerOf(pool, elements.location?.store).gate];
+  await Call.run({ gates, claims: elements.claimAll('read'), signal }, async (call) => {
+    assertNoHole(elements, lengthOf(shape));
+    await writeWholeFile(path, { overwrite, durable }, (draft) =>
+      Meter.over(reporting, lengthOf(shape), async (meter) => {
+        const { header, dataBytes } = await writeElements(
+          call,
+          elements,
+          shape,
+          draft,
+          { signal, pool },
+          meter,
+        );
         await withFile(draft, 'resume', async (file) => {
           await writeFully(file, header, 0);
           await fileSystem.truncate(file, header.length + dataBytes);
         });
       }),
-    ),
-  );
+    );
+  });
+  if (/\.(npz|zarr|zip|safetensors)$/i.test(path)) {
+    warn(
+      'NPY_EXPORT_MISMATCH',
+      `${printable(path)} holds .npy bytes, whatever its name says. For other formats, use Tensor.fromBlocks(array) and save().`,
+    );
+  }
 }
 
 /**
@@ -70,56 +82,86 @@ export async function exportNpy(
  * guess that all are the size of the first, and only those from a wrong guess onwards are read twice.
  */
 async function writeElements(
-  array: AnyArray,
+  call: Call,
+  elements: Elements,
+  arrayShape: Shape,
   path: string,
-  run: JobOptions,
+  options: JobOptions,
   meter: Meter,
 ): Promise<{ header: Buffer; dataBytes: number }> {
-  const { length } = array;
+  const length = lengthOf(arrayShape);
   if (length === 0)
-    return { header: formatNpyHeader(findDtype('float64') as Dtype, array.shape), dataBytes: 0 };
+    return { header: formatNpyHeader(findDtype('float64') as Dtype, arrayShape), dataBytes: 0 };
 
-  async function* pieces(first: number, end: number, placement?: Placement): AsyncGenerator<[number, Piece]> {
-    const args: ExportArgs = { path, arrayShape: array.shape, placement };
-    const write = ownKernel<Piece>('npy/write-piece.js', 'writePiece');
-    const part = new Pipeline({
-      shape: array.shape,
-      sources: [new Stretch(array[ELEMENTS], first, end)],
-      stages: [],
-    });
-    let index = first;
-    for await (const piece of part.map(write, { args }).values(run)) yield [index++, piece];
-    if (index < end) throw changed();
-  }
+  const write = (
+    first: number,
+    end: number,
+    placement: Placement | undefined,
+    take: (piece: Piece, index: number) => void,
+  ): Promise<void> => {
+    const kernel = builtinCall('npy/write-piece.js', 'writePiece', {
+      path,
+      arrayShape,
+      placement,
+    } satisfies ExportArgs);
+    const part = withStage(
+      { shape: arrayShape, sources: [elements], stages: [], indices: allIndices(end, first) },
+      'map',
+      kernel,
+    );
+    return call.enter(() =>
+      Job.run(part, {}, options, async (job) => {
+        let next = first;
+        for await (const [index, piece] of job.values()) {
+          if (index !== next++) throw changed();
+          take(piece as Piece, index);
+        }
+        if (next < end) throw changed();
+      }),
+    );
+  };
 
   let model!: Piece;
-  for await ([, model] of pieces(0, 1)) meter.advance();
+  await write(0, 1, undefined, (piece) => {
+    model = piece;
+    meter.advance();
+  });
   const starts = new Float64Array(length + 1);
   starts[1] = model.bytes;
   let rows = model.shape[0] ?? 1;
   let placed = 1;
-  const guess = { stride: model.bytes, isIrregular: new Int32Array(new SharedArrayBuffer(4)) };
-  for await (const [index, piece] of pieces(1, length, guess)) {
-    assertJoins(piece, model, index);
-    starts[index + 1] = starts[index] + piece.bytes;
-    rows += piece.shape[0] ?? 1;
-    if (placed < index || !piece.isWritten) continue;
-    placed++;
-    meter.advance();
-  }
-  for await (const [index, piece] of pieces(placed, length, { starts })) {
+  await write(
+    1,
+    length,
+    { stride: model.bytes, isIrregular: new Int32Array(new SharedArrayBuffer(4)) },
+    (piece, index) => {
+      assertJoins(piece, model, index);
+      starts[index + 1] = starts[index] + piece.bytes;
+      rows += piece.shape[0] ?? 1;
+      if (placed < index || !piece.isWritten) return;
+      placed++;
+      meter.advance();
+    },
+  );
+  await write(placed, length, { starts }, (piece, index) => {
     assertJoins(piece, model, index);
     if (!piece.isWritten) throw changed();
     meter.advance();
+  });
+  const shape = joinedShape(model, rows, arrayShape);
+  if (model.shape.length > 0 && lengthOf(arrayShape.slice(1)) > 1) {
+    warn(
+      'NPY_EXPORT_MISMATCH',
+      `The ${arrayShape.join(' × ')} elements are joined along their first axis, into the shape ${show(shape)}. To lay tiles side by side, use Tensor.fromBlocks(array) and save().`,
+    );
   }
-  const shape = joinedShape(model, rows, array.shape);
   return { header: formatNpyHeader(findDtype(model.dtype) as Dtype, shape), dataBytes: starts[length] };
 }
 
-function assertNoHole(array: AnyArray): void {
-  if (array.assignedCount === array.length) return;
+function assertNoHole(elements: Elements, length: number): void {
   let index = 0;
-  while (array.has(index)) index++;
+  while (index < length && elements.has(index, true)) index++;
+  if (index === length) return;
   const message = `Element ${index} is unassigned, and a .npy file has no holes. Set it, or export a slice without it.`;
   throw failure('ERR_UNASSIGNED', message, { index });
 }
@@ -136,6 +178,6 @@ function assertJoins({ dtype, shape }: Piece, model: Piece, index: number): void
 }
 
 function changed(): Error {
-  const message = 'The array changed while it was being exported. Await the export before changing it.';
+  const message = 'The array changed while it was being exported. A hook or another process changed it.';
   return failure('ERR_MODIFIED_DURING_WRITE', message);
 }

@@ -1,22 +1,20 @@
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { SerializedElementArray } from '../array/serialized-element-array.js';
-import { Gate } from '../async/gate.js';
+import { computeArray, type SerializedElementArray } from '../array/element-array.js';
+import { Call } from '../async/call.js';
 import { settleAll } from '../async/settle-all.js';
-import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
+import { withStage } from '../compute/computation.js';
+import { builtinCall } from '../compute/kernel.js';
 import { Meter, type Progress, type ProgressOptions } from '../compute/progress.js';
 import { invalid, printable } from '../errors/errors.js';
 import { checkLimit, MiB } from '../errors/limits.js';
 import { withWorkspace } from '../folder/workspace.js';
 import type { NpyFile } from '../formats/npy/parse-header.js';
 import type { BlockArgs } from '../messages/npy-tasks.js';
-import { engineOf } from '../pool/worker-pool.js';
+import { schedulerOf } from '../pool/worker-pool.js';
 import { lengthOf, type Shape } from '../shapes/shape.js';
-import { checkOptions } from '../store/check-options.js';
-import { absolutePath, type StoreOptions } from '../store/options.js';
+import { absolutePath, type Captured, captureOptions, type StoreOptions, TMPDIR } from '../store/options.js';
 import type { Block } from '../values/block.js';
 import { type Dtype, findDtype } from '../values/dtypes.js';
-import { filePath } from './file-path.js';
 import { inspectFile } from './inspect-file.js';
 import { isScattered, regroup } from './regroup.js';
 
@@ -49,8 +47,7 @@ export async function importNpy<Data extends NodeJS.TypedArray = NodeJS.TypedArr
   file: string | URL | readonly (string | URL)[],
   options: ImportNpyOptions<Data> = {},
 ): Promise<SerializedElementArray<NpyBlock<Data>>> {
-  checkOptions(options);
-  const { rowsPerElement, ...rest } = options;
+  const { rowsPerElement, ...rest } = captureOptions(options);
   if (rowsPerElement !== undefined) {
     if (Array.isArray(file)) throw invalid('rowsPerElement', 'left out for a list of files', rowsPerElement);
     if (!Number.isSafeInteger(rowsPerElement) || rowsPerElement < 1) {
@@ -58,17 +55,29 @@ export async function importNpy<Data extends NodeJS.TypedArray = NodeJS.TypedArr
     }
   }
   options.signal?.throwIfAborted();
-  const imported = Gate.guardSteps([engineOf(options.pool).gate], (entered) =>
-    Array.isArray(file)
-      ? importFiles(Array.from(file, filePath), { ...rest, ...entered })
-      : importRows(filePath(file), rowsPerElement, { ...rest, ...entered }),
-  );
-  return imported.catch(rethrowCause) as Promise<SerializedElementArray<NpyBlock<Data>>>;
+  const paths = Array.from(Array.isArray(file) ? file : [file], (path) => absolutePath(path, 'The file'));
+  return Call.run({ gates: [schedulerOf(options.pool).gate] }, (call) =>
+    Array.isArray(file) ? importFiles(call, paths, rest) : importRows(call, paths[0], rowsPerElement, rest),
+  ) as Promise<SerializedElementArray<NpyBlock<Data>>>;
 }
 
-type Options = StoreOptions & ProgressOptions;
+type Options = Captured<StoreOptions & ProgressOptions>;
 
-async function importFiles(paths: string[], options: Options): Promise<SerializedElementArray> {
+/** Makes a store whose elements one of the reading kernels gives. */
+function readInto(
+  call: Call,
+  count: number,
+  reader: string,
+  args: unknown,
+  options: Options,
+): Promise<unknown> {
+  const kernel = builtinCall('npy/read-block.js', reader, args);
+  return call.enter(() =>
+    computeArray(withStage({ shape: [count], sources: [], stages: [] }, 'generate', kernel), options),
+  );
+}
+
+async function importFiles(call: Call, paths: string[], options: Options): Promise<unknown> {
   const files: NpyFile[] = [];
   while (files.length < paths.length) {
     options.signal?.throwIfAborted();
@@ -80,15 +89,15 @@ async function importFiles(paths: string[], options: Options): Promise<Serialize
     const subject = `${printable(file.path)}, which is one element unless it is imported alone,`;
     checkLimit('bufferBytes', bytesInMemory(file, file.shape), subject);
   }
-  const read = ownKernel('npy/read-block.js', 'readFile');
-  return SerializedElementArray.generate([files.length], read, { ...options, args: files });
+  return readInto(call, files.length, 'readFile', files, options);
 }
 
 async function importRows(
+  call: Call,
   path: string,
   wanted: number | undefined,
   options: Options,
-): Promise<SerializedElementArray> {
+): Promise<unknown> {
   const file = await inspectFile(path);
   const [rows = 1, ...rowShape] = file.shape;
   const rowBytes = bytesInMemory(file, rowShape);
@@ -100,8 +109,8 @@ async function importRows(
   const count = Math.max(1, Math.ceil(rows / rowsPerElement));
   checkLimit('elements', count, `${printable(path)}, with so low a rowsPerElement,`);
 
-  const generate = (args: BlockArgs, given: Options): Promise<SerializedElementArray> =>
-    SerializedElementArray.generate([count], ownKernel('npy/read-block.js', 'readBlock'), { ...given, args });
+  const generate = (args: BlockArgs, given: Options): Promise<unknown> =>
+    readInto(call, count, 'readBlock', args, given);
   if (!isScattered({ file, rowsPerElement })) return generate({ file, rowsPerElement }, options);
 
   const meter = new Meter(options, count);
@@ -115,9 +124,9 @@ async function importRows(
       if (reported > before) meter.advance(reported - before);
     },
   });
-  return withWorkspace(absolutePath(options.path ?? tmpdir(), 'path'), async (folder) => {
+  return withWorkspace(String(options.path ?? options[TMPDIR]), async (folder) => {
     const args = { file, rowsPerElement, regrouped: join(folder, 'regrouped') };
-    await regroup(args, { ...options, ...passOptions(0) });
+    await regroup(call, args, { ...options, ...passOptions(0) });
     return generate(args, { ...options, ...passOptions(1) });
   }).finally(() => meter.stop());
 }

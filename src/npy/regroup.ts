@@ -1,7 +1,8 @@
 import { writeFile } from 'node:fs/promises';
-import { ElementArray } from '../array/element-array.js';
-import type { JobOptions } from '../compute/job.js';
-import { ownKernel } from '../compute/own-kernel.js';
+import type { Call } from '../async/call.js';
+import { withStage } from '../compute/computation.js';
+import { Job, type JobOptions } from '../compute/job.js';
+import { builtinCall } from '../compute/kernel.js';
 import { KiB, MiB } from '../errors/limits.js';
 import type { BlockArgs, TileArgs } from '../messages/npy-tasks.js';
 import { lengthOf } from '../shapes/shape.js';
@@ -14,13 +15,6 @@ const LONG_RUN_BYTES = 64 * KiB;
 const FEW_COLUMNS = 16;
 
 const TILE_BYTES = 16 * MiB;
-
-/** Positions with nothing in them, to run a kernel once for each. */
-class Grid extends ElementArray<null> {
-  readElement(): null {
-    return null;
-  }
-}
 
 /**
  * Whether a file should be regrouped before it is read. In Fortran layout a block is one run of bytes from
@@ -36,7 +30,7 @@ export function isScattered({ file, rowsPerElement }: BlockArgs): boolean {
 }
 
 /** Writes the regrouped copy, tile by tile, in workers. */
-export async function regroup(args: Required<BlockArgs>, options: JobOptions): Promise<void> {
+export async function regroup(call: Call, args: Required<BlockArgs>, options: JobOptions): Promise<void> {
   const { file, rowsPerElement, regrouped } = args;
   const { itemBytes } = findDtype(file.dtype) as Dtype;
   const [rows, ...rowShape] = file.shape;
@@ -44,12 +38,17 @@ export async function regroup(args: Required<BlockArgs>, options: JobOptions): P
   const blocks = Math.ceil(Math.sqrt(TILE_BYTES / (rowsPerElement * itemBytes)));
   const tileRows = Math.min(rows, blocks * rowsPerElement);
   const tileColumns = Math.floor(TILE_BYTES / (tileRows * itemBytes));
-  const tiles = new Grid([Math.ceil(lengthOf(rowShape) / tileColumns), Math.ceil(rows / tileRows)]);
+  const shape = [Math.ceil(lengthOf(rowShape) / tileColumns), Math.ceil(rows / tileRows)];
+  const kernel = builtinCall('npy/regroup-tile.js', 'regroupTile', {
+    ...args,
+    tileRows,
+    tileColumns,
+  } satisfies TileArgs);
   await writeFile(regrouped, '', { flag: 'wx' });
-  await tiles
-    .lazy()
-    .map(ownKernel('npy/regroup-tile.js', 'regroupTile'), {
-      args: { ...args, tileRows, tileColumns } satisfies TileArgs,
-    })
-    .toArray(options);
+  const tiles = withStage({ shape, sources: [], stages: [] }, 'generate', kernel);
+  await call.enter(() =>
+    Job.run(tiles, {}, options, async (job) => {
+      for await (const _ of job.values());
+    }),
+  );
 }

@@ -1,7 +1,8 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { MessagePort } from 'node:worker_threads';
 import { Piscina } from 'piscina';
 import { codeOf, failure, messageOf } from '../errors/errors.js';
-import type { Plan } from '../messages/plan.js';
+import type { JobSpec } from '../messages/job.js';
 import { CONTROL, type Reply, type Request } from '../messages/tasks.js';
 import { workerUrl } from '../messages/worker-url.js';
 import { sealingKey } from '../storage/sealed.js';
@@ -13,16 +14,19 @@ export type Transfer = ArrayBuffer | MessagePort;
 export const TASKS_PER_THREAD = 2;
 
 /** How long a cancelled task has to finish its current element before its thread is stopped. */
-const GRACE_MS = 500;
+const GRACE_MS = 250;
+
+/** How long a thread that is being stopped in a kernel is waited for. A blocking call keeps it alive. */
+const STOP_MS = 100;
 
 /**
- * One worker, as a piscina pool of its own. That way a task can go to the thread that has its plan, and
- * a death or a forced stop touches one task and strands none.
+ * One worker, as a piscina pool of its own. That way it needs to be told of a job only once, and a
+ * death or a forced stop strands no other thread's task.
  */
 export class Thread {
   readonly #piscina: Piscina;
   readonly #control = new Float64Array(new SharedArrayBuffer(CONTROL.length * 8));
-  #plan: WeakRef<Plan> | undefined;
+  #job: WeakRef<JobSpec> | undefined;
   #stopped: Promise<void> | undefined;
   #deadline: NodeJS.Timeout | undefined;
 
@@ -57,17 +61,19 @@ export class Thread {
   }
 
   /** Runs one task. If the worker dies, it rejects once the worker has stopped touching files. */
-  async run(request: Request, transferList: Transfer[]): Promise<Reply<unknown>> {
-    const { plan } = request;
-    const isKnown = plan === this.#plan?.deref();
-    if (plan && !isKnown) this.#plan = new WeakRef(plan);
+  async run(request: Request, transferList: Transfer[]): Promise<Reply> {
+    const { job } = request;
+    const isKnown = job === this.#job?.deref();
+    if (job && !isKnown) this.#job = new WeakRef(job);
     this.#control[CONTROL.cancelled] = 0;
     this.#control[CONTROL.index] = -1;
     try {
-      const message = isKnown ? { ...request, plan: undefined } : request;
+      const message = isKnown ? { ...request, job: undefined } : request;
       return await this.#piscina.run(message, { transferList: transferList as never });
     } catch (cause) {
-      await this.stop();
+      await Promise.race([this.stop(), delay(STOP_MS, undefined, { ref: false })]);
+      // Once a kernel's blocking call returns, the thread ends before it can touch a file.
+      if (!this.#control[CONTROL.inKernel]) await this.stop();
       throw died(this.#control[CONTROL.index], cause);
     } finally {
       clearTimeout(this.#deadline);

@@ -2,7 +2,7 @@ import { invalid } from '../errors/errors.js';
 import { MiB } from '../errors/limits.js';
 import { warnOfMisspeltOptions } from '../errors/option-names.js';
 import { processLimit, usableCores, usableMemory } from '../memory/quotas.js';
-import { Engine, type PoolStats } from './engine.js';
+import { type PoolStats, Scheduler } from './scheduler.js';
 
 /** How large a {@link WorkerPool} is. In a container, the defaults follow its quotas of cores and memory. */
 export interface PoolOptions {
@@ -20,7 +20,7 @@ export interface PoolOptions {
   maxInFlightBytes?: number;
 }
 
-const engines = new WeakMap<WorkerPool, Engine>();
+const schedulers = new WeakMap<WorkerPool, Scheduler>();
 let defaultPool: WorkerPool | undefined;
 
 /**
@@ -42,17 +42,17 @@ export class WorkerPool implements AsyncDisposable {
       'cacheBytes',
       options.cacheBytes ?? Math.min(256 * MiB, Math.floor(memory / 8)),
     );
-    engines.set(this, new Engine(this.threads, cacheBytes, atLeast(1, 'maxInFlightBytes', inFlight)));
+    schedulers.set(this, new Scheduler(this.threads, cacheBytes, atLeast(1, 'maxInFlightBytes', inFlight)));
   }
 
   /** A snapshot of the counters. */
   get stats(): PoolStats {
-    return { ...engineOf(this).stats };
+    return { ...schedulerOf(this).stats };
   }
 
   /** Waits for pending work, then ends the threads. The pool's stores can then only be closed. */
   close(): Promise<void> {
-    return engineOf(this).gate.close();
+    return schedulerOf(this).gate.close();
   }
 
   /** The same as {@link close}. */
@@ -62,14 +62,15 @@ export class WorkerPool implements AsyncDisposable {
 }
 
 /**
- * The engine of a pool, or of the default pool.
+ * The scheduler of the pool that a call was given, or else of the store that it works on, or else of the default pool.
  * @internal
  */
-export function engineOf(pool: WorkerPool | undefined): Engine {
+export function schedulerOf(pool: WorkerPool | undefined, store?: { scheduler: Scheduler }): Scheduler {
+  if (pool === undefined && store) return store.scheduler;
   if (pool === undefined) defaultPool ??= new WorkerPool();
-  const engine = engines.get((pool ?? defaultPool) as WorkerPool);
-  if (!engine) throw invalid('pool', 'a WorkerPool', pool);
-  return engine;
+  const scheduler = schedulers.get((pool ?? defaultPool) as WorkerPool);
+  if (!scheduler) throw invalid('pool', 'a WorkerPool', pool);
+  return scheduler;
 }
 
 /** One for each core, unless the process lacks what so many threads need. */

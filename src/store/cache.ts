@@ -1,40 +1,60 @@
 import { LRUCache } from 'lru-cache';
 import { pinnedBuffers } from '../memory/detach.js';
-import type { Engine } from '../pool/engine.js';
+import type { ReadAhead, Scheduler } from '../pool/scheduler.js';
 import { findViews } from '../values/release.js';
 
 interface Entry {
   value: Promise<unknown>;
   key: number;
+  /** Set while it is read for a `prefetch`. */
+  ahead?: ReadAhead;
   owner: Map<number, Entry>;
 }
 
+/** A value, and what it costs the cache. */
+interface Loaded {
+  value: unknown;
+  bytes: number;
+}
+
+/** Keeps a shared value's buffers from being released or transferred. */
+export function pinBuffers(value: unknown): void {
+  for (const view of findViews(value).views) pinnedBuffers.add(view.buffer);
+}
+
 /** One budget per pool. An entry joins it only once it is read, so eviction never disturbs a pending read. */
-const budgets = new WeakMap<Engine, LRUCache<Entry, true>>();
+const budgets = new WeakMap<Scheduler, LRUCache<Entry, true>>();
 
 /** One array's or dictionary's share of its pool's cache. */
 export class Cache {
-  readonly #engine: Engine;
+  readonly #scheduler: Scheduler;
   readonly #entries = new Map<number, Entry>();
 
-  constructor(engine: Engine) {
-    this.#engine = engine;
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
   }
 
-  /** The cached value, or that of a read in progress, or else the result of `load`. */
-  get(key: number, load: () => Promise<{ value: unknown; bytes: number }>): Promise<unknown> {
-    const known = this.#entries.get(key);
-    if (known) {
-      this.#engine.stats.cacheHits++;
-      this.#budget.get(known);
-      return known.value;
-    }
-    this.#engine.stats.cacheMisses++;
+  /** The cached value, or that of a read in progress, if there is one. A `prefetch` passes its `ahead`. */
+  find(key: number, ahead?: ReadAhead): Promise<unknown> | undefined {
+    const entry = this.#entries.get(key);
+    if (!entry) return undefined;
+    this.#budget.get(entry);
+    if (ahead) return entry.value;
+    this.#scheduler.stats.cacheHits++;
+    entry.ahead?.need();
+    return entry.value;
+  }
+
+  /** The same, or else the result of `load`. */
+  get(key: number, load: () => Promise<Loaded>, ahead?: ReadAhead): Promise<unknown> {
+    const known = this.find(key, ahead);
+    if (known) return known;
+    if (!ahead) this.#scheduler.stats.cacheMisses++;
     const value = load().then(
       (loaded) => {
-        for (const view of findViews(loaded.value).views) pinnedBuffers.add(view.buffer);
-        if (loaded.bytes > this.#engine.cacheBytes) forget(entry);
-        else if (this.#entries.get(key) === entry) this.#budget.set(entry, true, { size: loaded.bytes });
+        pinBuffers(loaded.value);
+        entry.ahead = undefined;
+        this.#admit(entry, loaded.bytes);
         return loaded.value;
       },
       (error: unknown) => {
@@ -42,9 +62,17 @@ export class Cache {
         throw error;
       },
     );
-    const entry: Entry = { value, key, owner: this.#entries };
+    const entry: Entry = { value, key, ahead, owner: this.#entries };
     this.#entries.set(key, entry);
     return value;
+  }
+
+  /** Keeps a value that has just been written. */
+  set(key: number, { value, bytes }: Loaded): void {
+    const entry: Entry = { value: Promise.resolve(value), key, owner: this.#entries };
+    this.invalidate(key);
+    this.#entries.set(key, entry);
+    this.#admit(entry, bytes);
   }
 
   /** Drops a value. A read of it that is in progress will not be kept. */
@@ -60,11 +88,19 @@ export class Cache {
     for (const key of this.#entries.keys()) this.invalidate(key);
   }
 
+  #admit(entry: Entry, bytes: number): void {
+    if (bytes > this.#scheduler.cacheBytes) forget(entry);
+    else if (this.#entries.get(entry.key) === entry) this.#budget.set(entry, true, { size: bytes });
+  }
+
   get #budget(): LRUCache<Entry, true> {
-    let budget = budgets.get(this.#engine);
+    let budget = budgets.get(this.#scheduler);
     if (!budget) {
-      budget = new LRUCache({ maxSize: this.#engine.cacheBytes || 1, dispose: (_, entry) => forget(entry) });
-      budgets.set(this.#engine, budget);
+      budget = new LRUCache({
+        maxSize: this.#scheduler.cacheBytes || 1,
+        dispose: (_, entry) => forget(entry),
+      });
+      budgets.set(this.#scheduler, budget);
     }
     return budget;
   }

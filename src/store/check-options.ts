@@ -2,6 +2,7 @@ import { failure, invalid, show } from '../errors/errors.js';
 import { lettersOf, slipsOf, warnOfMisspeltOptions } from '../errors/option-names.js';
 
 const TYPES = {
+  cache: 'boolean',
   cleanup: 'boolean',
   convert: 'function',
   durable: 'boolean',

@@ -1,28 +1,33 @@
 import { randomBytes } from 'node:crypto';
 import { access, constants } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { dirname, isAbsolute } from 'node:path';
-import { Gate } from '../async/gate.js';
+import { Call } from '../async/call.js';
 import { failure, printable } from '../errors/errors.js';
 import { Folder } from '../folder/folder.js';
 import { IndexLog } from '../folder/index-log.js';
 import {
   type Contents,
-  checkAttributes,
   type Manifest,
   readManifest,
   syncManifest,
   writeManifest,
 } from '../folder/manifest.js';
-import type { StoreRef } from '../messages/plan.js';
-import { engineOf } from '../pool/worker-pool.js';
+import type { StoreRef } from '../messages/job.js';
+import { schedulerOf } from '../pool/worker-pool.js';
 import { FORMAT_VERSION } from '../storage/body-layout.js';
 import { type Compression, checkCompression } from '../storage/compression.js';
 import { newToken, syncFolder } from '../storage/small-files.js';
 import { type CodecRef, loadCodec } from '../values/codec.js';
-import { moduleUrl } from '../values/load-module.js';
-import { checkOptions } from './check-options.js';
-import { absolutePath, checkName, type OpenOptions, type StoreOptions } from './options.js';
+import type { Source } from './elements.js';
+import { Metadata } from './metadata.js';
+import {
+  absolutePath,
+  type Captured,
+  captureOptions,
+  type OpenOptions,
+  type StoreOptions,
+  TMPDIR,
+} from './options.js';
 import { Store } from './store.js';
 
 /** How a new store relates to others. */
@@ -33,6 +38,13 @@ export interface Origin {
   codec?: CodecRef;
   /** Whether `contents` is a guess, until {@link describeStore}. Till then the store is not a kept one. */
   isProvisional?: boolean;
+}
+
+/** The defaults for a store that is computed from these elements. */
+export function originOf(sources: readonly Pick<Source, 'location'>[]): Origin {
+  const stores = sources.flatMap(({ location }) => (location ? [location.store] : []));
+  const url = stores.find(({ codec }) => codec)?.codec?.url;
+  return { source: stores[0], codec: url === undefined ? undefined : { url, inherited: true } };
 }
 
 const abandoned = new FinalizationRegistry<Store>((store) => void store.close().catch(() => {}));
@@ -48,113 +60,109 @@ export function closeWith(handle: object, store: Store): void {
  */
 export async function createStore<T>(
   contents: Contents,
-  options: StoreOptions,
+  given: StoreOptions,
   { source, codec: inherited, isProvisional = false }: Origin,
   fill: (store: Store, log: IndexLog | undefined) => T | Promise<T>,
 ): Promise<T> {
-  checkOptions(options);
-  const { name, cleanup = name === undefined, durable = false } = options;
-  checkName(name);
-  const attributes = checkAttributes(options.attributes);
-  const compression = compressionOf(options, source?.ref.compression);
-  const engine = options.pool === undefined && source ? source.engine : engineOf(options.pool);
-  if (!source) Gate.assertOpen(Gate.notEntered([engine.gate], options));
-  const codec = await loadCodec(ownCodec(options) ?? inherited);
-  const parent = await parentFolder(options, source);
-  const manifest: Manifest = {
-    ...contents,
-    version: FORMAT_VERSION,
-    id: randomBytes(8).toString('hex'),
-    temporary: cleanup,
-    durable,
-    codec: codec ? (codec.inherited ? 'some' : 'all') : 'none',
-    compression,
-    attributes,
-  };
-
-  const folder = await Folder.create({ parent, name, durable, temporary: cleanup, isProvisional });
-  const store = new Store({ ref: refOf(folder.path, manifest), manifest, engine, codec, folder });
-  try {
-    const log = cleanup ? undefined : new IndexLog(store.ref);
-    await log?.rewrite([]);
-    if (!isProvisional) await describeStore(store, contents);
-    return await fill(store, log);
-  } catch (error) {
-    await store.discard();
-    throw error;
-  }
+  const options = captureOptions(given);
+  const { name, cleanup = name === undefined, durable = false, attributes = Object.freeze({}) } = options;
+  const scheduler = schedulerOf(options.pool, source);
+  return Call.run({ gates: [scheduler.gate] }, async (call) => {
+    const codec = await loadCodec(ownCodec(options) ?? inherited);
+    const parent = await parentFolder(options, source);
+    const manifest: Manifest = {
+      version: FORMAT_VERSION,
+      ...contents,
+      id: randomBytes(8).toString('hex'),
+      temporary: cleanup,
+      durable,
+      codec: codec ? (codec.inherited ? 'some' : 'all') : 'none',
+      compression: compressionOf(options, source?.ref.compression),
+      attributes,
+    };
+    const folder = await Folder.create({ parent, name, durable, temporary: cleanup, isProvisional });
+    const ref = refOf(folder.path, manifest);
+    const store = new Store({ ref, metadata: new Metadata(ref, manifest), scheduler, codec, folder });
+    try {
+      const log = cleanup ? undefined : new IndexLog(ref);
+      await log?.rewrite([]);
+      if (!isProvisional) await describeStore(store, contents);
+      return await call.enter(() => fill(store, log));
+    } catch (error) {
+      await store.discard();
+      throw error;
+    }
+  });
 }
 
 /** Writes store.json, which makes the folder a store. */
-export async function describeStore({ ref, manifest, folder }: Store, contents: Contents): Promise<void> {
-  await writeManifest(ref.folder, Object.assign(manifest, contents));
+export async function describeStore({ ref, metadata, folder }: Store, contents: Contents): Promise<void> {
+  const manifest = Object.assign(metadata.manifest, contents);
+  await writeManifest(ref.folder, manifest, manifest.durable);
   if (folder?.isDisposable && !manifest.temporary) await folder.keep();
   if (manifest.durable) await syncFolder(ref.folder);
 }
 
 /**
- * Opens a store and passes it to `load`, with an empty index. If that fails, the store is closed untouched.
- * @param load Gets the index log, and a function that lists the element files.
+ * Opens a store. If that fails, the store is closed untouched.
+ * @param adopt Gives the store its journal, which then fills the index.
  */
 export async function openStore<T>(
   pathname: string | URL,
   kind: Contents['kind'],
-  options: OpenOptions,
-  load: (store: Store, log: IndexLog, scan: () => Promise<Map<number, number>>) => Promise<T>,
+  given: OpenOptions,
+  adopt: (store: Store, log: IndexLog) => T,
 ): Promise<T> {
-  checkOptions(options);
+  const options = captureOptions(given);
   const path = absolutePath(pathname, 'pathname');
   if (typeof pathname === 'string' && !isAbsolute(pathname) && (options as StoreOptions).path !== undefined) {
     throw failure('ERR_INVALID_ARGUMENT', "open() has no path option. Give the store's whole pathname.");
   }
-  const engine = engineOf(options.pool);
-  return Gate.guard([engine.gate], async () => {
+  const scheduler = schedulerOf(options.pool);
+  return Call.run({ gates: [scheduler.gate] }, async () => {
     const manifest = await readManifest(path, options.readOnly === true);
-    if (manifest.kind !== kind) {
-      const [what, name] = kind === 'array' ? ['a dictionary', 'Dict'] : ['an array', 'Array'];
-      throw failure(
-        'ERR_INVALID_ARGUMENT',
-        `${printable(path)} holds ${what}. Use SerializedElement${name}.open().`,
-      );
-    }
-    if (manifest.temporary && manifest.kind === 'dict') {
-      const message = `${printable(path)} is a temporary dictionary, whose keys were never stored. To reopen one, make it with a name or with cleanup: false.`;
-      throw failure('ERR_INVALID_ARGUMENT', message);
-    }
-    const given = ownCodec(options);
-    if (manifest.codec === 'all' && !given) {
-      const message = `${printable(path)} was written through a codec. Pass the same module as the codec option.`;
-      throw failure('ERR_INVALID_ARGUMENT', message);
-    }
-    const codec = await loadCodec(given && { ...given, inherited: manifest.codec !== 'all' });
-    const compression = compressionOf(options, manifest.compression);
+    const own = ownCodec(options);
+    const refusal = refusalOf(manifest, kind, own);
+    if (refusal) throw failure('ERR_INVALID_ARGUMENT', `${printable(path)} ${refusal}`);
+    const codec = await loadCodec(own && { ...own, inherited: manifest.codec !== 'all' });
     const folder = options.readOnly ? undefined : await Folder.open(path);
-    const durable = options.durable ?? manifest.durable;
+    const { durable = manifest.durable } = options;
+    const compression = compressionOf(options, manifest.compression);
     const ref = {
       ...refOf(path, { ...manifest, temporary: false, durable, compression }),
       followLinks: !folder,
     };
-    const store = new Store({ ref, manifest, engine, codec, folder });
-    const scan = async (): Promise<Map<number, number>> => {
-      const { slots, sizes } = await engine.dispatcher.run('scan', {
-        folder: path,
-        tidy: folder !== undefined,
-      });
-      return new Map(Array.from(slots, (slot, n) => [slot, sizes[n]]));
-    };
+    const store = new Store({ ref, metadata: new Metadata(ref, manifest), scheduler, codec, folder });
     try {
+      // The writer before this one may have changed it, up to the moment when it gave up the lock.
+      if (folder) await store.metadata.reload();
       if (folder && options.durable && !manifest.durable) await syncManifest(path);
-      return await load(store, new IndexLog(ref), scan);
+      const adopted = adopt(store, new IndexLog(ref));
+      await store.journal?.load();
+      return adopted;
     } catch (error) {
-      store.ledger = undefined;
+      store.journal = undefined;
       await store.close();
       throw error;
     }
   });
 }
 
-function ownCodec({ codec }: OpenOptions): CodecRef | undefined {
-  return codec === undefined ? undefined : { url: moduleUrl(codec, 'codec'), inherited: false };
+function refusalOf(
+  manifest: Manifest,
+  kind: Contents['kind'],
+  codec: CodecRef | undefined,
+): string | undefined {
+  if (manifest.kind !== kind) {
+    const [what, name] = kind === 'array' ? ['a dictionary', 'Dict'] : ['an array', 'Array'];
+    return `holds ${what}. Use SerializedElement${name}.open().`;
+  }
+  if (manifest.temporary && kind === 'dict') {
+    return 'is a temporary dictionary, whose keys were never stored. To reopen one, make it with a name or with cleanup: false.';
+  }
+  if (manifest.codec === 'all' && !codec)
+    return 'was written through a codec. Pass the same module as the codec option.';
+  return undefined;
 }
 
 function compressionOf(
@@ -164,16 +172,19 @@ function compressionOf(
   return compression === undefined ? usual : checkCompression(compression);
 }
 
-async function parentFolder({ path, name }: StoreOptions, source: Store | undefined): Promise<string> {
-  if (path !== undefined) return absolutePath(path, 'path');
-  const fallback = absolutePath(tmpdir(), 'TMPDIR');
-  if (!source) return fallback;
+function ownCodec({ codec }: OpenOptions): CodecRef | undefined {
+  return codec === undefined ? undefined : { url: String(codec), inherited: false };
+}
+
+async function parentFolder(options: Captured<StoreOptions>, source: Store | undefined): Promise<string> {
+  if (options.path !== undefined) return String(options.path);
+  if (!source) return options[TMPDIR];
   const beside = dirname(source.ref.folder);
-  if (source.folder || name !== undefined) return beside;
+  if (source.folder || options.name !== undefined) return beside;
   // A read-only source may lie on a read-only volume.
   return access(beside, constants.W_OK).then(
     () => beside,
-    () => fallback,
+    () => options[TMPDIR],
   );
 }
 

@@ -1,9 +1,17 @@
 import { Gate } from '../async/gate.js';
+import type { Access, Claim } from '../async/order.js';
 import { renamed } from '../errors/errors.js';
 import { type IndexMap, invertMap, mapIndex, repeats } from '../shapes/index-map.js';
-import { allIndices, type Elements, eachOf, filterIndices, type Indices, type Location } from './elements.js';
-import type { Access } from './ordering.js';
-import type { WriteOptions } from './store.js';
+import {
+  allIndices,
+  type Elements,
+  type Entry,
+  eachOf,
+  filterIndices,
+  type Indices,
+  type Location,
+} from './elements.js';
+import type { ReadOptions, WriteOptions } from './store.js';
 
 /** A view: a parent, and a translation of indices. Closing it leaves the parent open. */
 export class MappedElements implements Elements {
@@ -28,6 +36,10 @@ export class MappedElements implements Elements {
     };
   }
 
+  get hasReadHooks(): boolean {
+    return this.#parent.hasReadHooks;
+  }
+
   isDirect(access: Access): boolean {
     return this.#parent.isDirect(access);
   }
@@ -36,13 +48,25 @@ export class MappedElements implements Elements {
     return this.#parent.has(mapIndex(this.#map, index), settled);
   }
 
+  claim(access: Access, index: number): Claim {
+    return this.#parent.claim(access, mapIndex(this.#map, index));
+  }
+
+  claimAll(access: Access, isPending = (_index: number): boolean => true): Claim[] {
+    if (repeats(this.#map)) return this.#parent.claimAll(access);
+    const inverse = invertMap(this.#map);
+    return this.#parent.claimAll(access, (inner) => {
+      const index = inverse(inner);
+      return index !== undefined && isPending(index);
+    });
+  }
+
   /** Walks the shorter of two lists: its own indices, or those that the parent has assigned. */
   assigned(settled?: boolean): Indices {
     if (repeats(this.#map) || this.length <= this.#parent.mostAssigned()) {
       return filterIndices(allIndices(this.length), (index) => this.has(index, settled));
     }
-    const inverse = invertMap(this.#map);
-    const indices = Array.from(eachOf(this.#parent.assigned(settled)), inverse);
+    const indices = Array.from(eachOf(this.#parent.assigned(settled)), invertMap(this.#map));
     return Float64Array.from(indices.filter((index) => index !== undefined)).sort();
   }
 
@@ -54,20 +78,20 @@ export class MappedElements implements Elements {
     return repeats(this.#map) ? this.length : Math.min(this.length, this.#parent.mostAssigned());
   }
 
-  read(index: number, signal?: AbortSignal): Promise<unknown> {
-    return this.#naming(index, this.#parent.read(mapIndex(this.#map, index), signal));
+  memoryOf(index: number): number {
+    return this.#parent.memoryOf(mapIndex(this.#map, index));
   }
 
-  readCached(index: number): Promise<unknown> {
-    return this.#naming(index, this.#parent.readCached(mapIndex(this.#map, index)));
+  read(index: number, options?: ReadOptions): Promise<unknown> {
+    return this.#naming(index, this.#parent.read(mapIndex(this.#map, index), options));
   }
 
   assertWritable(): void {
     this.#parent.assertWritable();
   }
 
-  write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
-    const inner = entries.map(([index, value]) => [mapIndex(this.#map, index), value] as const);
+  write(entries: readonly Entry[], options: WriteOptions): Promise<void>[] {
+    const inner = entries.map(([index, value]): Entry => [mapIndex(this.#map, index), value]);
     try {
       return this.#parent.write(inner, options).map((write, n) => this.#naming(entries[n][0], write));
     } catch (error) {
@@ -77,15 +101,7 @@ export class MappedElements implements Elements {
   }
 
   remove(index: number): Promise<void> {
-    return this.#parent.remove(mapIndex(this.#map, index));
-  }
-
-  revision(): number {
-    return this.#parent.revision();
-  }
-
-  changedSince(index: number, revision: number): boolean {
-    return this.#parent.changedSince(mapIndex(this.#map, index), revision);
+    return this.#naming(index, this.#parent.remove(mapIndex(this.#map, index)));
   }
 
   #naming<T>(index: number, call: Promise<T>): Promise<T> {

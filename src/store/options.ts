@@ -1,9 +1,12 @@
+import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { invalid } from '../errors/errors.js';
-import type { Attributes } from '../folder/manifest.js';
+import { type Attributes, checkAttributes } from '../folder/manifest.js';
 import type { WorkerPool } from '../pool/worker-pool.js';
-import type { CompressionOption } from '../storage/compression.js';
+import { type CompressionOption, checkCompression } from '../storage/compression.js';
+import { moduleUrl } from '../values/load-module.js';
+import { checkOptions } from './check-options.js';
 
 /** Options that belong to one use of a store, and are given again to `open`. */
 export interface AccessOptions<T = unknown> {
@@ -40,17 +43,47 @@ export interface OpenOptions<T = unknown> extends AccessOptions<T> {
   readOnly?: boolean;
 }
 
-/** The absolute path of a folder given by path or by file URL. */
+/** The absolute path of a folder, or a file, given by path or by file URL. */
 export function absolutePath(path: unknown, name: string): string {
   if (path instanceof URL) return resolve(fileURLToPath(path));
   if (typeof path !== 'string' || path === '' || path.includes('\0'))
-    throw invalid(name, 'the path of a folder', path);
+    throw invalid(name, 'a path or a file URL', path);
   return resolve(path);
 }
 
-/** Throws unless a name is that of one folder. */
-export function checkName(name: string | undefined): void {
+/** Where captured options keep the system's temporary folder. */
+export const TMPDIR = Symbol('tmpdir');
+
+/** Options as they were at a call. */
+export type Captured<Options> = Options & { [TMPDIR]: string };
+
+/**
+ * Checks and copies a call's options, with every path made absolute. A call that makes a store does this before
+ * its first `await`, so that a later change to them, to the working directory or to `TMPDIR` does not affect it.
+ */
+export function captureOptions<Options extends object>(given: Options): Captured<Options> {
+  checkOptions(given);
+  const options = { [TMPDIR]: absolutePath(tmpdir(), 'TMPDIR'), ...given } as Captured<Options> &
+    StoreOptions;
+  // The options may be an instance of a class.
+  for (
+    let from = Object.getPrototypeOf(given);
+    from && Object.getPrototypeOf(from);
+    from = Object.getPrototypeOf(from)
+  ) {
+    for (const name of Object.getOwnPropertyNames(from)) {
+      const value: unknown = name === 'constructor' ? undefined : Reflect.get(given, name);
+      if (value !== undefined)
+        Reflect.set(options, name, typeof value === 'function' ? value.bind(given) : value);
+    }
+  }
+  const { name, path, codec, attributes, compression } = options;
   if (name !== undefined && /^\.{0,2}$|[/\\\0]/.test(name)) {
     throw invalid('name', 'the name of one folder, with its parent given as path', name);
   }
+  if (path !== undefined) options.path = absolutePath(path, 'path');
+  if (codec !== undefined) options.codec = moduleUrl(codec, 'codec');
+  if (attributes !== undefined) options.attributes = checkAttributes(attributes);
+  if (compression !== undefined) options.compression = checkCompression(compression) ?? false;
+  return options;
 }

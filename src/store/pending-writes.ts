@@ -1,7 +1,8 @@
+import { Call } from '../async/call.js';
 import { LargeMap } from '../memory/large-map.js';
 /** What the unfinished writes and deletes will leave, so that `has` can answer at once. */
 export class PendingWrites {
-  readonly #entries = new LargeMap<number, { present: boolean; calls: number }>();
+  readonly #entries = new LargeMap<number, { present: boolean; position: number; calls: number }>();
 
   /** Whether no write or delete is unfinished. */
   get isEmpty(): boolean {
@@ -15,10 +16,15 @@ export class PendingWrites {
 
   /** Notes a call that will assign the element, or unassign it. */
   begin(key: number, present: boolean): void {
-    this.#entries.set(key, { present, calls: (this.#entries.get(key)?.calls ?? 0) + 1 });
+    const { position } = Call;
+    const entry = this.#entries.get(key) ?? { present, position, calls: 0 };
+    // A write on behalf of an earlier call comes before those that are waiting for that call.
+    if (position >= entry.position) Object.assign(entry, { present, position });
+    entry.calls++;
+    this.#entries.set(key, entry);
   }
 
-  /** Notes that the oldest such call has succeeded or failed. */
+  /** Notes that such a call has succeeded or failed. */
   end(key: number): void {
     const entry = this.#entries.get(key);
     if (entry && --entry.calls === 0) this.#entries.delete(key);

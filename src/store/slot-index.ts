@@ -30,6 +30,20 @@ export class SlotIndex {
     return Float64Array.from(settled || this.#pending.isEmpty ? slots : this.#pending.applyTo(slots)).sort();
   }
 
+  /** The assigned slots from `start` up to `end`. It walks the range or the index, whichever is shorter. */
+  slotsBetween(start: number, end: number, settled = false): number[] {
+    const isShort = end - start < this.count(settled);
+    const slots = isShort
+      ? Array.from({ length: end - start }, (_, n) => start + n)
+      : [...this.slots(settled)];
+    return slots.filter((slot) => slot >= start && slot < end && this.has(slot, settled));
+  }
+
+  /** Whether a write or a delete of a slot is unfinished. */
+  isChanging(slot: number): boolean {
+    return this.#pending.outcome(slot) !== undefined;
+  }
+
   /** The size of a slot's file, or 0. */
   sizeOf(slot: number): number {
     return this.#sizes.get(slot) ?? 0;

@@ -1,47 +1,71 @@
+import { basename } from 'node:path';
+import { Call } from '../async/call.js';
 import { Gate } from '../async/gate.js';
-import { codeOf, failure, messageOf, naming, printable, unassigned } from '../errors/errors.js';
+import { type Access, type Claim, Order } from '../async/order.js';
+import { codeOf, failure, messageOf, naming, printable, unassigned, warn } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
 import { LARGE_STORE_BYTES, warnIfInMemory } from '../folder/file-system-type.js';
 import type { Folder } from '../folder/folder.js';
-import type { Manifest } from '../folder/manifest.js';
-import type { StoreRef } from '../messages/plan.js';
+import type { StoreRef } from '../messages/job.js';
 import { borrow, type Captured, take } from '../pool/capture.js';
-import type { Engine } from '../pool/engine.js';
-import type { WriteControl } from '../pool/stager.js';
+import type { ReadAhead, Scheduler } from '../pool/scheduler.js';
+import { writeValue } from '../pool/write.js';
 import { elementPath } from '../storage/file-names.js';
 import { type Codec, decodeValue, encodeValue } from '../values/codec.js';
 import { type Packed, packedBytes } from '../values/packed.js';
-import { Cache } from './cache.js';
-import { type Access, type Hold, Ordering } from './ordering.js';
-import { RecentWrites } from './recent-writes.js';
+import { Cache, pinBuffers } from './cache.js';
+import type { Metadata } from './metadata.js';
 import { SlotIndex } from './slot-index.js';
+
+/** How to read. */
+export interface ReadOptions {
+  /** Drops the read if it has not begun. */
+  signal?: AbortSignal;
+  /** Whether to go through the cache, whose values are shared. */
+  cached?: boolean;
+  ahead?: ReadAhead;
+}
 
 /** How to write. */
 export interface WriteOptions {
   transfer?: boolean;
+  /** Whether the values go into the cache too. */
+  cache?: boolean;
   /** Set for a value that `convert` must not see: a kernel's result, or one that it has made. */
   isConverted?: boolean;
   /** Drops the writes that have not begun. */
   signal?: AbortSignal;
   /** Told during the call how many bytes it writes and, if it borrows any, when they have been copied. */
-  onCaptured?(bytes: number, copied: Promise<void> | undefined): void;
+  onCaptured?(bytes: number, copied: Promise<unknown> | undefined): void;
 }
 
 /** Keeps a kept store's index log in step with its files. An array and a dictionary log different things. */
-export interface Ledger {
+export interface Journal {
+  /** Makes the store's index match the log and the files. */
+  load(): Promise<void>;
   /** Runs before a file is removed. */
-  willRemove?(slot: number): Promise<void>;
-  /** Tells a reader whether the writer in another process removed a missing file on purpose. */
-  wasRemoved?(slot: number): Promise<boolean>;
+  willRemove(slot: number): Promise<void>;
+  /** For a reader: those of these slots, whose files are missing, that the writer removed on purpose. */
+  findRemoved(missing: number[]): Promise<number[]>;
+  /** For a reader: whether the writer may have removed any since {@link load}. */
+  mayHaveRemoved?(): Promise<boolean>;
   /** Writes a snapshot. It never rejects: what it would record is safe without it. */
   checkpoint(): Promise<void>;
+}
+
+/** Warns that a file which nothing refers to could not be removed. */
+export function warnOfUnusedFile(error: unknown): void {
+  warn(
+    'UNUSED_FILE',
+    `A file that is no longer used stays until the store is next opened: ${messageOf(error)}`,
+  );
 }
 
 /** What a {@link Store} is made of. */
 export interface StoreParts {
   ref: StoreRef;
-  manifest: Manifest;
-  engine: Engine;
+  metadata: Metadata;
+  scheduler: Scheduler;
   codec: Codec | undefined;
   /** Absent for a read-only store. */
   folder: Folder | undefined;
@@ -50,41 +74,45 @@ export interface StoreParts {
 /** Values in numbered slots, one file each. Arrays and dictionaries are both built on it. */
 export class Store {
   readonly ref: StoreRef;
-  readonly manifest: Manifest;
-  readonly engine: Engine;
+  readonly metadata: Metadata;
+  readonly scheduler: Scheduler;
   readonly codec: Codec | undefined;
   readonly folder: Folder | undefined;
   readonly index = new SlotIndex();
-  readonly recent = new RecentWrites<number>();
-  /** The store's own, then its pool's. Callers enter them: the methods here do not. */
+  readonly order = new Order();
+  readonly cache: Cache;
+  /** The store's own, then its pool's. Callers enter them before they use a slot. */
   readonly gates: readonly Gate[];
-  ledger: Ledger | undefined;
-  readonly #ordering = new Ordering();
-  readonly #cache: Cache;
+  journal: Journal | undefined;
+  /** The slots that a reader has found deleted. The writer may set them again, so their files are still tried. */
+  readonly #removed = new Set<number>();
+  #largestValue = 0;
   #isLarge = false;
 
-  constructor({ ref, manifest, engine, codec, folder }: StoreParts) {
+  constructor({ ref, metadata, scheduler, codec, folder }: StoreParts) {
     this.ref = ref;
-    this.manifest = manifest;
-    this.engine = engine;
+    this.metadata = metadata;
+    this.scheduler = scheduler;
     this.codec = codec;
     this.folder = folder;
-    this.#cache = new Cache(engine);
-    this.gates = [new Gate(`The store ${printable(ref.folder)}`, () => this.#end()), engine.gate];
+    this.cache = new Cache(scheduler);
+    this.gates = [new Gate(`The store ${printable(ref.folder)}`, () => this.#end()), scheduler.gate];
   }
 
-  /** Reads a value that the caller owns. */
-  read(slot: number, signal?: AbortSignal): Promise<unknown> {
-    return this.#ordering.run(slot, 'read', () => this.#load(slot, signal));
+  /** The claim on one slot. */
+  claim(access: Access, slot: number): Claim {
+    return { order: this.order, access, key: slot };
   }
 
-  /** Reads a shared value. */
-  readCached(slot: number): Promise<unknown> {
-    return this.#cache.get(slot, () =>
-      this.#ordering.run(slot, 'read', async () => ({
-        value: await this.#load(slot),
-        bytes: this.index.sizeOf(slot) || 1,
-      })),
+  /** Reads a value. */
+  read(slot: number, options: ReadOptions = {}): Promise<unknown> {
+    const { signal, cached, ahead } = options;
+    const known = cached && this.order.isFree(slot, 'read') && this.cache.find(slot, ahead);
+    if (known) return known;
+    return Call.run({ claims: [this.claim('read', slot)], isDirect: true, signal }, () =>
+      cached
+        ? this.cache.get(slot, () => this.#load(slot, options), ahead)
+        : this.#load(slot, options).then(({ value }) => value),
     );
   }
 
@@ -95,78 +123,130 @@ export class Store {
   ): Promise<void>[] {
     this.assertWritable();
     this.assertRoom(entries.reduce((added, [slot]) => added + Number(!this.index.has(slot)), 0));
-    const values = this.#encodeEach(entries);
-    const captured = options.transfer ? take(values) : Array.from(values, borrow);
+    const { transfer, cache, signal, onCaptured } = options;
+    const packed = this.#encodeEach(entries);
+    const captured = transfer ? take(packed) : Array.from(packed, borrow);
     const copies: Promise<void>[] = [];
-    const bytes = captured.reduce((sum, { packed }) => sum + packedBytes(packed), 0);
-    const writes = entries.map(([slot], n) => {
-      const control: WriteControl = { signal: options.signal };
-      if (options.onCaptured && captured[n].borrowed.length > 0) {
-        copies.push(new Promise((onCopied) => Object.assign(control, { onCopied })));
-      }
-      return this.#change(slot, true, this.#saver(slot, captured[n], control));
+    const writes = entries.map(([slot, given], n) => {
+      let value = captured[n];
+      const shared = cache ? { value: transfer ? decodeValue(value.packed, this.codec) : given } : undefined;
+      // The buffers that were taken now belong to the cached value, and can't go to a worker.
+      if (shared && transfer) value = borrow({ ...value.packed, parts: [...value.packed.parts] });
+      if (shared) pinBuffers(shared.value);
+      if (!onCaptured || value.borrowed.length === 0) return this.#save(slot, value, shared, signal);
+      let saved!: Promise<void>;
+      copies.push(
+        new Promise((onCopied) => {
+          saved = this.#save(slot, value, shared, signal, onCopied);
+        }),
+      );
+      return saved;
     });
-    options.onCaptured?.(bytes, copies.length > 0 ? Promise.all(copies).then(() => {}) : undefined);
+    const bytes = onCaptured ? captured.reduce((sum, value) => sum + packedBytes(value.packed), 0) : 0;
+    onCaptured?.(bytes, copies.length > 0 ? Promise.all(copies) : undefined);
     return writes;
   }
 
   /** Unassigns a slot. */
   remove(slot: number): Promise<void> {
     this.assertWritable();
-    return this.#change(slot, false, async () => {
+    return this.#change(slot, false, undefined, async () => {
       if (!this.index.has(slot, true)) return;
-      await this.ledger?.willRemove?.(slot);
-      await this.engine.files.run({ action: 'remove', store: this.ref, slot });
+      await this.journal?.willRemove(slot);
+      await this.removeFile(slot);
       this.index.record(slot, -1);
     });
   }
 
-  /** Claims slots for workers that read or write their files directly. */
-  hold(access: Access, covers: (slot: number) => boolean): Hold {
-    if (access === 'write') {
-      this.#cache.clear();
-      this.recent.noteAll();
-    }
-    return this.#ordering.hold(access, covers);
+  /** Removes a slot's file, and leaves the index and the log as they are. */
+  removeFile(slot: number): Promise<void> {
+    return this.scheduler.file({ action: 'remove', store: this.ref, slot });
+  }
+
+  /** The size of each element file in the folder, by slot. A writer also removes work files. */
+  async scan(): Promise<Map<number, number>> {
+    const { slots, sizes } = await this.scheduler.file({
+      action: 'scan',
+      store: this.ref,
+      tidy: !!this.folder,
+    });
+    return new Map(Array.from(slots, (slot, n) => [slot, sizes[n]]));
+  }
+
+  /** Replaces the attributes. */
+  setAttributes(attributes: unknown): Promise<void> {
+    return Call.run({ gates: this.gates }, () => {
+      this.assertWritable();
+      return this.metadata.setAttributes(attributes);
+    });
+  }
+
+  /** Makes a reader catch up with the writer, in its turn in that order. */
+  async refresh(order = this.order): Promise<void> {
+    await Call.run(
+      { gates: this.gates, claims: this.folder ? [] : [{ order, access: 'write' }] },
+      async () => {
+        if (this.folder) return;
+        await this.metadata.reload();
+        await this.journal?.load();
+        this.#removed.clear();
+        this.cache.clear();
+      },
+    );
+  }
+
+  /** About how much memory a slot's value takes. A compressed file's size does not tell, so the largest seen counts. */
+  memoryOf(slot: number): number {
+    const size = this.index.sizeOf(slot);
+    if (!this.ref.compression || size === 0) return size;
+    const { maxInFlightBytes, threads } = this.scheduler;
+    return Math.max(size, this.#largestValue || maxInFlightBytes / threads / 2);
+  }
+
+  /** Notes the size in memory of a value that was read or written. */
+  noteValue(bytes: number): void {
+    this.#largestValue = Math.max(this.#largestValue, bytes);
   }
 
   /** Records a file that a worker has written. */
   recordWrite(slot: number, size: number): void {
+    this.cache.invalidate(slot);
     this.index.record(slot, size);
-    this.engine.stats.writes++;
-    this.engine.stats.bytesWritten += size;
+    this.scheduler.stats.writes++;
+    this.scheduler.stats.bytesWritten += size;
     if (this.#isLarge || this.index.bytes < LARGE_STORE_BYTES) return;
     this.#isLarge = true;
     void warnIfInMemory(this.ref.folder);
   }
 
-  /** Drops whatever was read from a slot before now. */
-  invalidate(slot: number): void {
-    this.#cache.invalidate(slot);
-    this.recent.note(slot);
-  }
-
-  /** Whether a slot's next file may be written in place: it has none, and need not survive a crash. */
+  /** Whether a slot's next file may be written under its own name: it has none, and need not survive a crash. */
   canWriteInPlace(slot: number): boolean {
     return this.ref.safety === 'loose' && !this.index.has(slot, true);
   }
 
   /** Cleans up after a write that was cut off, and makes the index match the disk. It never rejects. */
   async recover(slot: number, inPlace = false): Promise<void> {
-    const size = await this.engine.files
-      .run({ action: 'recover', store: this.ref, slot, inPlace })
+    const size = await this.scheduler
+      .file({ action: 'recover', store: this.ref, slot, inPlace })
       .catch(() => -1);
     // A file that is gone stays in the index, so that it reads as damage and not as a hole.
     if (size >= 0) this.index.record(slot, size);
-    this.invalidate(slot);
+    this.cache.invalidate(slot);
   }
 
-  /** The slot that a read failed on, if that is only because the writer in another process has deleted it. */
-  async slotRemovedIn(error: unknown): Promise<number | undefined> {
-    if (this.folder || !isMissingFile(error)) return undefined;
-    const { index: slot, path } = error as { index: number; path: string };
-    const isOurs = path === elementPath(this.ref.folder, slot);
-    return isOurs && (await this.ledger?.wasRemoved?.(slot)) ? slot : undefined;
+  /** Whether a read failed only because the writer in another process removed the file. It is then a hole. */
+  async wasRemoved(error: unknown): Promise<boolean> {
+    const { missing, path } = Object(error) as { missing?: boolean; path?: string };
+    const slot = Number.parseInt(basename(String(path)), 10);
+    if (this.folder || !missing || path !== elementPath(this.ref.folder, slot)) return false;
+    return (await this.#forget([slot])) > 0;
+  }
+
+  /** Makes holes of all the elements that the writer in another process has removed. */
+  async forgetRemoved(): Promise<void> {
+    if (this.folder || !(await this.journal?.mayHaveRemoved?.())) return;
+    const files = await this.scan();
+    await this.#forget(Array.from(this.index.slots(true)).filter((slot) => !files.has(slot)));
   }
 
   /** Throws `ERR_READ_ONLY` unless this process is the writer. */
@@ -194,17 +274,21 @@ export class Store {
     await this.close().catch(() => {});
   }
 
-  async #load(slot: number, signal?: AbortSignal): Promise<unknown> {
-    if (!this.index.has(slot, true)) throw unassigned(slot);
-    const { files, stats } = this.engine;
+  async #load(slot: number, { signal, ahead }: ReadOptions): Promise<{ value: unknown; bytes: number }> {
+    if (!this.index.has(slot, true) && !this.#removed.has(slot)) throw unassigned(slot);
+    const held = this.memoryOf(slot);
     try {
-      const job = { action: 'read', store: this.ref, slot } as const;
-      const { packed, size } = await files.run(job, this.index.sizeOf(slot), signal);
-      stats.reads++;
-      stats.bytesRead += size;
-      return this.#decode(slot, packed);
+      const { packed, size, bytes } = await this.scheduler.file(
+        { action: 'read', store: this.ref, slot, expectedSize: this.index.sizeOf(slot) },
+        { bytes: held, returns: held, signal, ahead },
+      );
+      this.scheduler.stats.reads++;
+      this.scheduler.stats.bytesRead += size;
+      this.noteValue(bytes);
+      if (this.#removed.delete(slot)) this.index.record(slot, size);
+      return { value: this.#decode(slot, packed), bytes: Math.max(size, bytes) };
     } catch (error) {
-      throw (await this.slotRemovedIn(error)) === undefined ? error : unassigned(slot);
+      throw (await this.wasRemoved(error)) ? unassigned(slot) : error;
     }
   }
 
@@ -224,48 +308,59 @@ export class Store {
     }
   }
 
+  async #forget(missing: number[]): Promise<number> {
+    const removed = (await this.journal?.findRemoved(missing)) ?? [];
+    for (const slot of removed) {
+      this.index.record(slot, -1);
+      this.#removed.add(slot);
+    }
+    return removed.length;
+  }
+
   /** One at a time, so that each is captured before a codec can reuse its buffer for the next. */
   *#encodeEach(entries: readonly (readonly [number, unknown])[]): Generator<Packed> {
     for (const [slot, value] of entries) yield naming(slot, () => encodeValue(value, this.codec));
   }
 
-  /** A method of its own, so that a pending write holds its own value and not the whole batch. */
-  #saver(slot: number, value: Captured, control: WriteControl): () => Promise<void> {
-    return async () => {
-      const { files, stager } = this.engine;
-      const { packed, borrowed } = value;
+  #save(
+    slot: number,
+    value: Captured,
+    shared: { value: unknown } | undefined,
+    signal: AbortSignal | undefined,
+    onCopied?: () => void,
+  ): Promise<void> {
+    return this.#change(slot, true, signal, async () => {
       const file = { store: this.ref, slot, inPlace: this.canWriteInPlace(slot) };
+      const bytes = packedBytes(value.packed);
       try {
-        const size = await (borrowed.length > 0
-          ? stager.write(file, value, control)
-          : files.run(
-              { action: 'write', store: this.ref, slot, inPlace: file.inPlace, packed },
-              packedBytes(packed),
-              control.signal,
-            ));
+        const size = await writeValue(this.scheduler, file, value, signal, onCopied);
         this.recordWrite(slot, size);
+        this.noteValue(bytes);
+        if (shared) this.cache.set(slot, { value: shared.value, bytes: Math.max(size, bytes) });
       } catch (error) {
         // A write that was dropped from the queue has touched nothing.
-        if (borrowed.length > 0 || error !== control.signal?.reason) await this.recover(slot, file.inPlace);
+        if (value.borrowed.length > 0 || error !== signal?.reason) await this.recover(slot, file.inPlace);
         throw error;
       }
-    };
+    });
   }
 
-  #change(slot: number, present: boolean, work: () => Promise<void>): Promise<void> {
-    this.invalidate(slot);
+  #change(
+    slot: number,
+    present: boolean,
+    signal: AbortSignal | undefined,
+    work: () => Promise<void>,
+  ): Promise<void> {
     this.index.begin(slot, present);
-    return this.#ordering.run(slot, 'write', work).finally(() => this.index.end(slot));
+    return Call.run({ claims: [this.claim('write', slot)], isDirect: true, signal }, () => {
+      this.cache.invalidate(slot);
+      return this.metadata.isCurrent ? work() : this.metadata.upgrade().then(work);
+    }).finally(() => this.index.end(slot));
   }
 
   async #end(): Promise<void> {
-    this.#cache.clear();
-    if (this.folder && !this.folder.isDisposable) await this.ledger?.checkpoint();
+    this.cache.clear();
+    if (this.folder && !this.folder.isDisposable) await this.journal?.checkpoint();
     await this.folder?.release();
   }
-}
-
-/** Whether a read failed because its file is not there. */
-export function isMissingFile(error: unknown): boolean {
-  return codeOf(error) === 'ERR_CORRUPT' && Reflect.get(error as object, 'missing') === true;
 }

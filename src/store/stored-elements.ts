@@ -1,33 +1,54 @@
+import { Call } from '../async/call.js';
 import type { Gate } from '../async/gate.js';
-import { lengthOfArray } from '../folder/manifest.js';
-import { allIndices, type Elements, type Indices, type Location } from './elements.js';
+import { type Access, type Claim, Order } from '../async/order.js';
+import { failure, show } from '../errors/errors.js';
+import type { IndexLog } from '../folder/index-log.js';
+import { checkShape, lengthOf, type Shape } from '../shapes/shape.js';
+import { ArrayJournal } from './array-journal.js';
+import { allIndices, type Elements, type Entry, type Indices, type Location } from './elements.js';
 import { closeWith } from './life-cycle.js';
 import type { AccessOptions } from './options.js';
-import type { Store, WriteOptions } from './store.js';
+import { type ReadOptions, type Store, type WriteOptions, warnOfUnusedFile } from './store.js';
 
 /** A store whose slots are an array's indices. When nothing refers to this any more, the store is closed. */
 export class StoredElements implements Elements {
+  readonly store: Store;
+  readonly journal: ArrayJournal;
   readonly gates: readonly Gate[];
   readonly location: Location;
-  readonly #store: Store;
+  readonly hasReadHooks = false;
   readonly #convert: AccessOptions['convert'];
+  /** Changes of length are logged in call order. */
+  readonly #lengthClaim: Claim = { order: new Order(), access: 'write', key: 0 };
+  /** The shape that the unfinished changes of length will leave, the last one's place in the order, and their number. */
+  #pending: { shape: Shape; position: number; calls: number } | undefined;
+  /** The latest change that the log was given. */
+  #logged: Promise<unknown> | undefined;
 
-  constructor(store: Store, convert: AccessOptions['convert']) {
+  constructor(store: Store, log: IndexLog | undefined, convert: AccessOptions['convert']) {
+    this.store = store;
+    this.journal = new ArrayJournal(store, log);
     this.gates = store.gates;
     this.location = {
       store,
       map: [],
       slotOf: (index) => index,
       indexOf: (slot) => slot,
+      assertSlot: (slot) => assertBelow(slot, this.journal.shape),
       converts: convert !== undefined,
     };
-    this.#store = store;
     this.#convert = convert;
+    store.journal = this.journal;
     closeWith(this, store);
   }
 
+  /** The shape, counting pending calls as done. */
+  get shape(): Shape {
+    return this.#pending?.shape ?? this.journal.shape;
+  }
+
   get length(): number {
-    return lengthOfArray(this.#store.manifest);
+    return lengthOf(this.shape);
   }
 
   isDirect(): boolean {
@@ -35,51 +56,165 @@ export class StoredElements implements Elements {
   }
 
   has(index: number, settled?: boolean): boolean {
-    return this.#store.index.has(index, settled);
+    return this.store.index.has(index, settled);
+  }
+
+  claim(access: Access, index: number): Claim {
+    return this.store.claim(access, index);
+  }
+
+  claimAll(access: Access, covers?: (index: number) => boolean): Claim[] {
+    const elements = { order: this.store.order, access, covers };
+    // A worker must not write to a position that the log has yet to hear of.
+    return access === 'write' && this.#pending
+      ? [elements, { ...this.#lengthClaim, access: 'read' }]
+      : [elements];
   }
 
   assigned(settled?: boolean): Indices {
-    const { index } = this.#store;
-    return index.count(settled) === this.length ? allIndices(this.length) : index.slots(settled);
+    const { index } = this.store;
+    return !this.#pending && index.count(settled) === this.length
+      ? allIndices(this.length)
+      : index.slots(settled);
   }
 
   count(): number {
-    return this.#store.index.count();
+    return this.store.index.count();
   }
 
   mostAssigned(): number {
-    return this.count();
+    return Math.max(this.count(), this.store.index.count(true));
   }
 
-  read(index: number, signal?: AbortSignal): Promise<unknown> {
-    return this.#store.read(index, signal);
+  memoryOf(index: number): number {
+    return this.store.memoryOf(index);
   }
 
-  readCached(index: number): Promise<unknown> {
-    return this.#store.readCached(index);
+  read(index: number, options?: ReadOptions): Promise<unknown> {
+    return this.store.read(index, options);
   }
 
   assertWritable(): void {
-    this.#store.assertWritable();
+    this.store.assertWritable();
   }
 
-  write(entries: readonly (readonly [number, unknown])[], options: WriteOptions): Promise<void>[] {
+  write(entries: readonly Entry[], options: WriteOptions): Promise<void>[] {
+    // A write on behalf of an earlier call goes by the shape before the pending changes.
+    const shape = Call.position < (this.#pending?.position ?? 0) ? this.#widestShape : this.shape;
+    for (const [index] of entries) assertBelow(index, shape);
+    const writes = this.#write(entries, options);
+    if (!this.#pending) return writes;
+    // The position may be one that a pending push adds, and that push may fail.
+    return writes.map((written, n) => this.#keepPosition(entries[n][0], written));
+  }
+
+  remove(index: number): Promise<void> {
+    return this.store.remove(index);
+  }
+
+  /** Adds an element at the end of a 1-D array. Its file comes first, so that a crash leaves no hole. */
+  async push(value: unknown, options: WriteOptions): Promise<number> {
+    if (this.shape.length !== 1) {
+      throw failure(
+        'ERR_SHAPE',
+        `push() needs a 1-D array, but the shape is ${show(this.shape)}. Use resize() and set().`,
+      );
+    }
+    const index = this.length;
+    const shape = checkShape([index + 1]);
+    const [written] = this.#write([[index, value]], options);
+    await this.#whilePending(shape, () => this.#keepPosition(index, written, true));
+    return index;
+  }
+
+  /** Changes the length of the first axis. The log's record comes first, and makes it all or nothing. */
+  async resize(length: number): Promise<void> {
+    this.assertWritable();
+    if (this.shape.length === 0) throw failure('ERR_SHAPE', "An array with no axes can't be resized.");
+    const shape = checkShape(this.shape.with(0, length));
+    const end = lengthOf(shape);
+    const first = Math.min(end, this.length);
+    const { index, order, cache, metadata } = this.store;
+    const cut = index.slotsBetween(end, this.length);
+    for (const slot of cut) index.begin(slot, false);
+    const claims = [
+      { order, access: 'write', covers: (slot: number) => slot >= first } as const,
+      this.#lengthClaim,
+    ];
+    await this.#whilePending(shape, () =>
+      Call.run({ claims }, async (call) => {
+        await this.#logged;
+        await call.enter(() => this.journal.removeStrays());
+        await metadata.upgrade();
+        if (this.journal.isLong) await this.journal.compact();
+        const before = lengthOf(this.journal.shape);
+        await this.journal.setLength(shape[0]);
+        for (const slot of index.slotsBetween(end, before, true)) {
+          index.record(slot, -1);
+          cache.invalidate(slot);
+          this.journal.strays.add(slot);
+        }
+        await call.enter(() => this.journal.removeStrays()).catch(warnOfUnusedFile);
+      }),
+    ).finally(() => {
+      for (const slot of cut) index.end(slot);
+    });
+  }
+
+  get #widestShape(): Shape {
+    return this.journal.shape[0] > this.shape[0] ? this.journal.shape : this.shape;
+  }
+
+  #write(entries: readonly Entry[], options: WriteOptions): Promise<void>[] {
     const convert = options.isConverted ? undefined : this.#convert;
-    return this.#store.write(
+    return this.store.write(
       convert ? entries.map(([index, value]) => [index, convert(value)]) : entries,
       options,
     );
   }
 
-  remove(index: number): Promise<void> {
-    return this.#store.remove(index);
+  async #whilePending(shape: Shape, change: () => Promise<void>): Promise<void> {
+    const pending = Object.assign(this.#pending ?? { calls: 0 }, { shape, position: Call.position });
+    pending.calls++;
+    this.#pending = pending;
+    try {
+      await change();
+    } finally {
+      if (--pending.calls === 0) this.#pending = undefined;
+    }
   }
 
-  revision(): number {
-    return this.#store.recent.revision;
+  /** Once an element is written, makes the logged length reach it. If that fails, the element goes again. */
+  #keepPosition(index: number, written: Promise<void>, isPush = false): Promise<void> {
+    written.catch(() => {});
+    const { journal, store } = this;
+    return Call.run({ claims: [this.#lengthClaim] }, async (call) => {
+      await written;
+      if (!isPush || journal.isLong) await this.#logged;
+      const length = Math.floor(index / lengthOf(journal.shape.slice(1))) + 1;
+      if (length <= journal.shape[0]) return;
+      try {
+        if (journal.strays.size > 0) await call.enter(() => journal.removeStrays());
+        if (journal.isLong) await journal.compact();
+        const logged = journal.setLength(length);
+        this.#logged = logged.catch(() => {});
+        // The next push can join the same write to the log.
+        call.release(this.#lengthClaim);
+        await logged;
+      } catch (error) {
+        journal.strays.add(index);
+        store.index.record(index, -1);
+        store.cache.invalidate(index);
+        await call.enter(() => journal.removeStrays()).catch(() => {});
+        throw error;
+      }
+    });
   }
+}
 
-  changedSince(index: number, revision: number): boolean {
-    return this.#store.recent.changedSince(index, revision);
-  }
+/** A view or a pipeline keeps its shape when its array is shortened. */
+function assertBelow(index: number, shape: Shape): void {
+  if (index < lengthOf(shape)) return;
+  const message = `Element ${index} is outside the stored array, which has been resized to ${show(shape)}.`;
+  throw failure('ERR_OUT_OF_BOUNDS', message, { index });
 }

@@ -105,7 +105,7 @@ export function packedBytes({ parts }: Packed): number {
   return bytes;
 }
 
-/** Adds the buffers behind a value's parts to a transfer list. */
-export function addBuffers({ parts }: Packed, list: Set<ArrayBuffer>): void {
-  for (const part of parts) list.add(part.buffer as ArrayBuffer);
+/** The buffers behind a value's parts, each once, as a transfer list needs them. */
+export function buffersOf({ parts }: Pick<Packed, 'parts'>): ArrayBuffer[] {
+  return [...new Set(parts.map(({ buffer }) => buffer as ArrayBuffer))];
 }

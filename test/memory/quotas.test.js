@@ -112,7 +112,7 @@ test('threads and budgets follow the quotas of a parent control group', withCont
   await assertPrints(
     `1 ${32 * MiB} ${64 * MiB}`,
     ['sh', '-ec', `${enter}; exec "$@"`, 'sh'],
-    `const { threads, cacheBytes, maxInFlightBytes } = (await import(${JSON.stringify(module)})).engineOf();
+    `const { threads, cacheBytes, maxInFlightBytes } = (await import(${JSON.stringify(module)})).schedulerOf();
     console.log(threads, cacheBytes, maxInFlightBytes);`,
   );
 });

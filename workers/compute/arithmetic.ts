@@ -1,9 +1,9 @@
 import { types } from 'node:util';
 import { failure, show } from '../../src/errors/errors.js';
-import type { Operator } from '../../src/messages/plan.js';
+import type { Operator } from '../../src/messages/job.js';
 import { lengthOf, sameShape } from '../../src/shapes/shape.js';
 import { type Block, isBlock } from '../../src/values/block.js';
-import type { Lease } from './lease.js';
+import type { BufferScope } from './buffer-scope.js';
 
 /** What arithmetic gives. */
 export type Floats = Float32Array | Float64Array;
@@ -24,13 +24,13 @@ const UNROLLED = 8;
 /** One loop per operator and pair of types: V8 specialises a function for the types that it has seen. */
 const loops = new Map<string, Loop>();
 
-/** Applies an operator to two elements. It overwrites an operand that the lease owns, where one fits. */
+/** Applies an operator to two elements. It overwrites an operand that the scope owns, where one fits. */
 export function applyOperator(
   operator: Operator,
   left: unknown,
   right: unknown,
   index: number,
-  lease: Lease,
+  buffers: BufferScope,
 ): unknown {
   if (typeof left === 'number' && typeof right === 'number') return SCALAR[operator](left, right);
   const a = numbersOf(left, index);
@@ -47,18 +47,19 @@ export function applyOperator(
 
   const Type = arrays.every(types.isFloat32Array) ? Float32Array : Float64Array;
   const out =
-    arrays.find((array): array is Floats => array instanceof Type && lease.owns(array) && !overlaps(a, b)) ??
-    new Type(lease.allocate(length * Type.BYTES_PER_ELEMENT));
+    arrays.find(
+      (array): array is Floats => array instanceof Type && buffers.owns(array) && !overlaps(a, b),
+    ) ?? new Type(buffers.allocate(length * Type.BYTES_PER_ELEMENT));
   runLoop(operator, out, a, b);
   return blocks.length === 0 ? out : blockLike(blocks[0], out, complex);
 }
 
 /** A lone element as a sum: the same numbers, in the type that adding would give. */
-export function asSum(value: unknown, index: number, lease: Lease): unknown {
+export function asSum(value: unknown, index: number, buffers: BufferScope): unknown {
   const numbers = numbersOf(value, index);
   const isFloat =
     typeof numbers === 'number' || types.isFloat32Array(numbers) || types.isFloat64Array(numbers);
-  return isFloat ? value : applyOperator('*', value, 1, index, lease);
+  return isFloat ? value : applyOperator('*', value, 1, index, buffers);
 }
 
 function runLoop(operator: Operator, out: Floats, a: Numbers, b: Numbers): void {

@@ -1,37 +1,74 @@
 import { setImmediate } from 'node:timers/promises';
-import { invalid, unassigned } from '../../src/errors/errors.js';
+import { codeOf, invalid, renamed, unassigned } from '../../src/errors/errors.js';
 import { spareMemory } from '../../src/memory/spare-memory.js';
 import type { Context, Input } from '../../src/messages/context.js';
-import type { PlannedInput, PlannedKernel, StoreRef } from '../../src/messages/plan.js';
-import type { FileResults } from '../../src/messages/tasks.js';
+import type { InputSpec, KernelSpec, StoreRef } from '../../src/messages/job.js';
+import { CONTROL, type FileRef, type InputRequest } from '../../src/messages/tasks.js';
 import { mapIndex } from '../../src/shapes/index-map.js';
 import { runsHold } from '../../src/shapes/runs.js';
 import { findIndex, lengthOf, linearIndex } from '../../src/shapes/shape.js';
-import { loadCoding } from '../../src/values/carrier.js';
 import { decodeValue } from '../../src/values/codec.js';
-import type { HostLink } from './host-link.js';
-import type { Lease } from './lease.js';
+import { loadCoding } from '../../src/values/message-coder.js';
+import type { Packed } from '../../src/values/packed.js';
+import { ElementReader } from '../elements/read-element.js';
+import type { BufferScope } from './buffer-scope.js';
 import { kernelFailure, loadKernel } from './load-kernel.js';
+
+/** What a task gives its kernels. */
+export interface TaskAccess {
+  /** Shared with the main thread: see {@link CONTROL}. */
+  control: Float64Array;
+  /** Reads an element file. An error names the element as `index`. */
+  read(store: StoreRef, slot: number, index: number): Promise<Packed>;
+  countRead(bytes: number): void;
+  /** Has the main thread read an element of an input. Absent where it can't. */
+  ask?(request: Omit<InputRequest, 'id'>): Promise<Packed>;
+}
 
 /** What a kernel can reach while one element is being computed. */
 export interface Scope {
-  /** The element's index in the plan, for messages. */
+  /** The element's index in the job, for messages. */
   index: number;
-  lease: Lease;
-  host?: HostLink;
-  read(store: StoreRef, slot: number): Promise<FileResults['read']>;
+  buffers: BufferScope;
+  /** The element's file, if workers write the results. */
+  target?: FileRef;
+  task: TaskAccess;
 }
 
-/** Calls a user's function with these arguments, followed by its context. */
+/** The context of this package's own kernels, which can use parts of files. */
+export interface BuiltinContext<Args> extends Context<Args> {
+  files: {
+    /** Whether an input's elements lie in files as they are, with no hook in between. */
+    canOpen(input: string): boolean;
+    /** Opens an element of such an input, or gives undefined for a hole. The caller closes it. */
+    open(input: string, index: number): Promise<ElementReader | undefined>;
+    /** The work file to write in place of returning a value. The kernel then returns {@link Written}. */
+    target: FileRef | undefined;
+    /** Counts a read of some other file. */
+    countRead(bytes: number): void;
+    isCancelled(): boolean;
+  };
+}
+
+/** The result of a kernel that has written its element's work file itself. */
+export class Written {
+  readonly size: number;
+
+  constructor(size: number) {
+    this.size = size;
+  }
+}
+
+/** Calls a kernel with these arguments, followed by its context. */
 export type BoundKernel = (scope: Scope, coordinates: number[], ...leading: unknown[]) => Promise<unknown>;
 
 /** Loads a kernel with its arguments and inputs. `stage` identifies it to the main thread. */
-export async function bindKernel(planned: PlannedKernel, stage: number): Promise<BoundKernel> {
-  const { code, args } = planned;
+export async function bindKernel(spec: KernelSpec, stage: number): Promise<BoundKernel> {
+  const { code, args } = spec;
   const kernel = await loadKernel(code);
-  for (const buffer of planned.buffers) Object.setPrototypeOf(buffer, Buffer.prototype);
+  for (const buffer of spec.buffers) Object.setPrototypeOf(buffer, Buffer.prototype);
   const inputs = await Promise.all(
-    Object.entries(planned.inputs).map(
+    Object.entries(spec.inputs).map(
       async ([name, input]) => [name, await bindInput(input, name, stage)] as const,
     ),
   );
@@ -46,26 +83,65 @@ export async function bindKernel(planned: PlannedKernel, stage: number): Promise
           throw invalid('The length given to alloc', 'a whole number from 0 up', length);
         }
         const buffer = spareMemory.takeZeroed(length * Type.BYTES_PER_ELEMENT);
-        scope.lease.addRequested({ parts: [new Uint8Array(buffer)] });
+        scope.buffers.addRequested({ parts: [new Uint8Array(buffer)] });
         return new Type(buffer);
       },
     };
+    if ('builtin' in code)
+      return callBuiltin((files) => kernel(...leading, { ...context, files }), spec, stage, scope);
+    const { control } = scope.task;
+    control[CONTROL.inKernel] = 1;
     try {
       return await kernel(...leading, context);
     } catch (cause) {
       throw kernelFailure(code, scope.index, cause);
+    } finally {
+      control[CONTROL.inKernel] = 0;
     }
   };
 }
 
+async function callBuiltin(
+  call: (files: BuiltinContext<unknown>['files']) => unknown,
+  { inputs }: KernelSpec,
+  stage: number,
+  { task, target }: Scope,
+): Promise<unknown> {
+  const opened: ElementReader[] = [];
+  const open = async (input: string, index: number): Promise<ElementReader | undefined> => {
+    const { store, map, assigned } = inputs[input];
+    const slot = mapIndex(map, index);
+    if (!runsHold(assigned, slot)) return undefined;
+    try {
+      return opened[opened.push(await ElementReader.open({ store: store as StoreRef, slot })) - 1];
+    } catch (error) {
+      const isHole =
+        mayBeDeleted(error) && (await task.ask?.({ stage, input, index }).then(() => false, isUnassigned));
+      if (isHole) return undefined;
+      throw renamed(error, slot, `Element ${index}`, { index });
+    }
+  };
+  try {
+    return await call({
+      canOpen: (input) => inputs[input].store !== undefined,
+      open,
+      target,
+      countRead: task.countRead,
+      isCancelled: () => task.control[CONTROL.cancelled] === 1,
+    });
+  } finally {
+    for (const { bytesRead } of opened) task.countRead(bytesRead);
+  }
+}
+
 async function bindInput(
-  input: PlannedInput,
+  input: InputSpec,
   name: string,
   stage: number,
 ): Promise<(scope: Scope) => Input<unknown>> {
   const { shape, store, map, assigned } = input;
   const codec = await loadCoding(input.codec);
-  return ({ lease, host, read }) => ({
+  return ({ buffers, task }) => ({
     shape,
     ndim: shape.length,
     length: lengthOf(shape),
@@ -78,12 +154,23 @@ async function bindInput(
       const slot = mapIndex(map, index);
       if (!runsHold(assigned, slot)) throw unassigned(index);
       // A weak reference holds its target until the event loop turns.
-      if (lease.isFull) await setImmediate();
-      const packed = store
-        ? (await read(store, slot)).packed
-        : await (host as HostLink).read({ stage, input: name, index });
-      lease.addRequested(packed);
+      if (buffers.isFull) await setImmediate();
+      const ask = (error?: unknown): Promise<Packed> =>
+        task.ask && (!error || mayBeDeleted(error))
+          ? task.ask({ stage, input: name, index })
+          : Promise.reject(error);
+      const packed = await (store ? task.read(store, slot, index).catch(ask) : ask());
+      buffers.addRequested(packed);
       return decodeValue(packed, codec);
     },
   });
+}
+
+/** Only the main thread can tell whether a missing file was lost, or was deleted after the job began. */
+function mayBeDeleted(error: unknown): boolean {
+  return Reflect.get(Object(error), 'missing') === true;
+}
+
+function isUnassigned(error: unknown): boolean {
+  return codeOf(error) === 'ERR_UNASSIGNED';
 }

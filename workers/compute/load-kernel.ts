@@ -2,7 +2,8 @@ import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { codeOf, failure, messageOf, printable, show } from '../../src/errors/errors.js';
-import type { Code } from '../../src/messages/plan.js';
+import type { Code } from '../../src/messages/job.js';
+import { workerUrl } from '../../src/messages/worker-url.js';
 import { loadModule } from '../../src/values/load-module.js';
 
 /** A user's function. */
@@ -23,6 +24,7 @@ const QUOTED_LENGTH = 80;
 
 /** Turns a kernel's source or address into a function. */
 export async function loadKernel(code: Code): Promise<UserFunction> {
+  if ('builtin' in code) return (await import(workerUrl(code.builtin).href))[code.exportName];
   try {
     return 'source' in code ? compile(code.source) : await importKernel(code.url, code.exportName);
   } catch (cause) {
@@ -33,11 +35,17 @@ export async function loadKernel(code: Code): Promise<UserFunction> {
 }
 
 /** The error for a kernel that threw. */
-export function kernelFailure(code: Code, index: number, cause: unknown): Error {
+export function kernelFailure(
+  code: Exclude<Code, { builtin: string }>,
+  index: number,
+  cause: unknown,
+): Error {
   const outer =
     'source' in code && cause instanceof ReferenceError && /^(\S+) is not defined/.exec(cause.message);
   let message = `Element ${index} made the kernel throw: ${printable(messageOf(cause))}`;
-  if (outer && /^cov_|^__|^_.*\d$|^import_/.test(outer[1])) {
+  if (outer && 'source' in code && isNameHelper(outer[1], code.source)) {
+    message += `. That is the bundler's helper for keeping the names of functions (esbuild's keepNames), renamed by minifying. Turn one of the two off, or move the function to a module and pass kernel(url).`;
+  } else if (outer && /^cov_|^__|^_.*\d$|^import_/.test(outer[1])) {
     message += `. That name was put in by a compiler or a coverage tool. ${USE_MODULE}`;
   } else if (outer) {
     message += `. An inline kernel runs in a worker, so it can't use a closure variable or an import. Pass values in args, or move the function to a module and pass kernel(url).`;
@@ -51,6 +59,13 @@ export function kernelFailure(code: Code, index: number, cause: unknown): Error 
     message += placeIn(code.url, cause);
   }
   return failure('ERR_KERNEL', message, { index, cause });
+}
+
+/** Whether a short name is called as in `s(inner, "inner")`, which is how esbuild keeps a function's name. */
+function isNameHelper(name: string, source: string): boolean {
+  if (!/^[\w$]{1,3}$/.test(name)) return false;
+  const call = source.search(new RegExp(`(?<![\\w$.])${name.replaceAll('$', '\\$')}\\(`));
+  return call >= 0 && /, ?["'][\w$#]+["']\)/.test(source.slice(call));
 }
 
 /** The innermost line of a module in an error's stack, for a caller who sees only the message. */

@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import { settleAll } from '../../src/async/settle-all.js';
-import type { Plan } from '../../src/messages/plan.js';
+import { renamed } from '../../src/errors/errors.js';
+import type { JobSpec } from '../../src/messages/job.js';
 import { meetingHeight, type Tree } from '../../src/messages/reduction-tree.js';
 import type { Item } from '../../src/messages/tasks.js';
 import { sameShape } from '../../src/shapes/shape.js';
@@ -12,7 +13,7 @@ import { partType } from '../../src/values/part-types.js';
 import { ElementReader } from '../elements/read-element.js';
 import { allocate, bytesAt, free, hasMemory, itemsAt } from '../simd/memory.js';
 import type { Floats } from './arithmetic.js';
-import type { Lease } from './lease.js';
+import type { BufferScope } from './buffer-scope.js';
 
 /** The indices in one stream, and so the most open files. An aligned run of this length is a subtree. */
 const RUN_LENGTH = 16;
@@ -30,19 +31,19 @@ interface Addend {
  * Adds the elements that follow `items[position]` to its value, straight from their files and a block at a
  * time. They then take no memory and never leave the CPU's cache, and the tree, so every bit, is the same.
  *
- * @returns The size of each file added. There are none unless the plan only sums large, like elements.
+ * @returns The size of each file added. There are none unless the job only sums large, like elements.
  */
 export async function streamSum(
-  plan: Plan,
+  job: JobSpec,
   items: Item[],
   position: number,
   value: unknown,
-  lease: Lease,
+  buffers: BufferScope,
 ): Promise<number[]> {
-  const [{ store, codec } = {}] = plan.sources;
-  if (plan.combine !== 'sum' || plan.stages.length > 0 || plan.zipped || !store || codec) return [];
+  const [{ store, codec } = {}] = job.sources;
+  if (job.combine !== 'sum' || job.stages.length > 0 || job.zipped || !store || codec) return [];
   const total = floatsOf(value);
-  if (!total || total.byteLength <= RUN_BYTES || !lease.owns(total)) return [];
+  if (!total || total.byteLength <= RUN_BYTES || !buffers.owns(total)) return [];
   const runOf = (item: Item | undefined): number => Math.floor((item?.index ?? -1) / RUN_LENGTH);
   const first = items[position];
   if (runOf(items[position - 1]) === runOf(first)) return [];
@@ -59,10 +60,15 @@ export async function streamSum(
       addends.push({ index, reader });
       if (!(await isLike(reader, value, total))) return [];
     }
-    if (addends.length > 0) await addFiles(plan.tree, first.index, total, addends, levels);
+    if (addends.length > 0) await addFiles(job.tree, first.index, total, addends, levels);
     return addends.map(({ reader }) => reader.size);
   };
-  return closing(addAll(), async () => {
+  const added = addAll().catch((error: unknown) => {
+    const slot = Reflect.get(Object(error), 'index');
+    const { index } = rest.find(({ operands }) => operands[0] === slot) ?? first;
+    throw renamed(error, slot, `Element ${index}`, { index });
+  });
+  return closing(added, async () => {
     free(levels);
     await settleAll(addends.map(({ reader }) => reader.close()));
   });

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Tasks } from '../../src/messages/tasks.js';
+import type { FileResults } from '../../src/messages/tasks.js';
 import { ELEMENT_NAME, SUBFOLDER_NAME, slotFolder, WORK_NAME } from '../../src/storage/file-names.js';
 import { fileSystem, ignoring } from '../../src/storage/file-system.js';
 import { linkedFile } from '../../src/storage/small-files.js';
@@ -14,7 +14,10 @@ const MAX_DEPTH = 5;
 export async function scanStore({
   folder: root,
   tidy,
-}: Tasks['scan']['input']): Promise<Tasks['scan']['output']> {
+}: {
+  folder: string;
+  tidy: boolean;
+}): Promise<FileResults['scan']> {
   const slots: number[] = [];
   const sizes: number[] = [];
   const follow = (path: string) => fileSystem.find(path, true).catch(ignoring('ELOOP', 'ENOTDIR'));

@@ -7,7 +7,7 @@ import { readRuns } from './byte-ranges.js';
 import { stridedCopy } from './strided-copy.js';
 
 /** The kernel that reads one tile of a Fortran file, and writes each block's share of it in one piece. */
-export async function regroupTile(_value: null, _index: number, context: Context<TileArgs>): Promise<void> {
+export async function regroupTile(_index: number, context: Context<TileArgs>): Promise<void> {
   const { file, rowsPerElement, regrouped, tileRows, tileColumns } = context.args;
   const { itemBytes } = findDtype(file.dtype) as Dtype;
   const [allRows, ...rowShape] = file.shape;

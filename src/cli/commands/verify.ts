@@ -1,4 +1,4 @@
-import { ELEMENTS } from '../../array/internals.js';
+import { ELEMENTS } from '../../array/access.js';
 import { settleAll } from '../../async/settle-all.js';
 import { Meter } from '../../compute/progress.js';
 import type { Key } from '../../dict/key-tree.js';

@@ -14,56 +14,56 @@ import {
 } from './codec.js';
 import type { Packed } from './packed.js';
 
-/** How a worker is to pack or unpack: with the codec of a store's files, or with a {@link carrierOf} a list. */
+/** How a worker is to pack or unpack: with the codec of a store's files, or with a {@link messageCoder} a list. */
 export type Coding = CodecRef | CodecRef[];
 
 /** A primitive, what the n-th codec has packed, or a list, a Map or a plain object whose members are apart. */
-type Load =
+type Sent =
   | { primitive: unknown }
   | { n: number; packed: Packed }
-  | { kind: 'list' | 'map' | 'object'; members: [Key, Load][] };
+  | { kind: 'list' | 'map' | 'object'; members: [Key, Sent][] };
 
 /** Loads a coding on this thread. */
 export async function loadCoding(coding: Coding | undefined): Promise<Coder | undefined> {
   if (!Array.isArray(coding)) return loadCodec(coding);
-  return carrierOf((await Promise.all(coding.map(loadCodec))) as Codec[]);
+  return messageCoder((await Promise.all(coding.map(loadCodec))) as Codec[]);
 }
 
 /**
  * Takes values from one thread to another, through a codec that fits. If none does, as for the list of a
  * `zip` or a nested dictionary's subtree, it takes them member by member. It never reaches a store.
  */
-export function carrierOf(given: readonly Codec[]): Coder | undefined {
+export function messageCoder(given: readonly Codec[]): Coder | undefined {
   if (given.length === 0) return undefined;
   const codecs = given.map((codec) => ({ ...codec, inherited: true }));
   return {
     inherited: true,
-    encode: (value) => loadOf(value, codecs, new Map()),
-    decode: (load) => unload(load as Load, codecs, new Map()),
+    encode: (value) => sentOf(value, codecs, new Map()),
+    decode: (sent) => receive(sent as Sent, codecs, new Map()),
   };
 }
 
-/** @param loads Keeps shared members shared. One that is not finished has no load yet. */
-function loadOf(value: unknown, codecs: Codec[], loads: Map<unknown, Load | undefined>): Load {
+/** @param known Keeps shared members shared. One that is not finished has no entry yet. */
+function sentOf(value: unknown, codecs: Codec[], known: Map<unknown, Sent | undefined>): Sent {
   if (Object(value) !== value && typeof value !== 'symbol') return { primitive: value };
-  let load = loads.get(value);
-  if (load) return load;
+  let sent = known.get(value);
+  if (sent) return sent;
   try {
-    load = packWhole(value, codecs);
+    sent = packWhole(value, codecs);
     // The codec may write the next member into the same buffer.
-    if (load.packed.encoded && loads.size > 0) copyParts(load.packed, () => true);
+    if (sent.packed.encoded && known.size > 0) copyParts(sent.packed, () => true);
   } catch (refusal) {
     const isList = Array.isArray(value) && !types.isProxy(value) && className(value) === 'Array';
     const members = isList ? listMembersOf(value) : membersOf(value);
-    if (codeOf(refusal) !== 'ERR_UNSUPPORTED_VALUE' || !members || loads.has(value)) throw refusal;
-    loads.set(value, undefined);
-    load = {
+    if (codeOf(refusal) !== 'ERR_UNSUPPORTED_VALUE' || !members || known.has(value)) throw refusal;
+    known.set(value, undefined);
+    sent = {
       kind: isList ? 'list' : types.isMap(value) ? 'map' : 'object',
-      members: members.map(([key, member]) => [key, loadOf(member, codecs, loads)]),
+      members: members.map(([key, member]) => [key, sentOf(member, codecs, known)]),
     };
   }
-  loads.set(value, load);
-  return load;
+  known.set(value, sent);
+  return sent;
 }
 
 /** Of several codecs that fit, one may round the numbers of another's values. So an exact one is chosen. */
@@ -87,18 +87,18 @@ function packWhole(value: unknown, codecs: Codec[]): { n: number; packed: Packed
   );
 }
 
-function unload(load: Load, codecs: Codec[], values: Map<Load, unknown>): unknown {
-  if ('primitive' in load) return load.primitive;
-  if (values.has(load)) return values.get(load);
+function receive(sent: Sent, codecs: Codec[], values: Map<Sent, unknown>): unknown {
+  if ('primitive' in sent) return sent.primitive;
+  if (values.has(sent)) return values.get(sent);
   let value: unknown;
-  if ('packed' in load) {
-    value = decodeValue(load.packed, codecs[load.n]);
+  if ('packed' in sent) {
+    value = decodeValue(sent.packed, codecs[sent.n]);
   } else {
-    const members = load.members.map(([key, member]) => [key, unload(member, codecs, values)] as const);
-    if (load.kind === 'list') value = members.map(([, member]) => member);
-    else value = load.kind === 'map' ? new Map(members) : Object.fromEntries(members);
+    const members = sent.members.map(([key, member]) => [key, receive(member, codecs, values)] as const);
+    if (sent.kind === 'list') value = members.map(([, member]) => member);
+    else value = sent.kind === 'map' ? new Map(members) : Object.fromEntries(members);
   }
-  values.set(load, value);
+  values.set(sent, value);
   return value;
 }
 

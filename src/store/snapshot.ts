@@ -1,6 +1,6 @@
 import { borrow, modified, take, wasModified } from '../pool/capture.js';
-import { carrierOf } from '../values/carrier.js';
 import { type Codec, type Coder, decodeCopy, decodeValue, encodeValue } from '../values/codec.js';
+import { messageCoder } from '../values/message-coder.js';
 import { type Packed, packedBytes } from '../values/packed.js';
 import { findViews } from '../values/release.js';
 
@@ -9,9 +9,9 @@ const OVERHEAD_BYTES = 128;
 
 /** A copy of a value. One that can't be stored, which a user's own array may still accept, is returned as it is. */
 export function snapshot(value: unknown, codec: Codec | undefined): unknown {
-  const carrier = carrierOf(codec ? [codec] : []);
-  const packed = tryPack(value, carrier);
-  return packed ? decodeCopy(packed, carrier) : value;
+  const coder = messageCoder(codec ? [codec] : []);
+  const packed = tryPack(value, coder);
+  return packed ? decodeCopy(packed, coder) : value;
 }
 
 /**
@@ -24,13 +24,13 @@ export function setAside(
   codec: Codec | undefined,
   transfer = false,
 ): () => unknown {
-  const carrier = carrierOf(codec ? [codec] : []);
-  const packed = tryPack(value, carrier);
+  const coder = messageCoder(codec ? [codec] : []);
+  const packed = tryPack(value, coder);
   if (!packed) return () => value;
   const captured = transfer ? take([packed])[0] : borrow(packed);
   return () => {
     if (wasModified(captured)) throw modified(index);
-    return decodeValue(packed, carrier);
+    return decodeValue(packed, coder);
   };
 }
 
@@ -41,9 +41,9 @@ export function sizeOfValue(value: unknown): number {
   return findViews(value).views.reduce((sum, view) => sum + view.byteLength, OVERHEAD_BYTES);
 }
 
-function tryPack(value: unknown, carrier?: Coder): Packed | undefined {
+function tryPack(value: unknown, coder?: Coder): Packed | undefined {
   try {
-    return encodeValue(value, carrier);
+    return encodeValue(value, coder);
   } catch {
     return undefined;
   }

@@ -2,7 +2,7 @@ import type { IndexMap } from '../shapes/index-map.js';
 import type { Runs } from '../shapes/runs.js';
 import type { Shape } from '../shapes/shape.js';
 import type { Compression } from '../storage/compression.js';
-import type { Coding } from '../values/carrier.js';
+import type { Coding } from '../values/message-coder.js';
 import type { Tree } from './reduction-tree.js';
 
 /** What a worker needs in order to read and write a store's element files. */
@@ -20,11 +20,12 @@ export interface StoreRef {
   followLinks?: boolean;
 }
 
-/** A kernel: its source text, or a module's export. */
-export type Code = { source: string } | { url: string; exportName: string };
+/** A kernel: its source text, a module's export, or that of one of this package's modules, by its path in workers/. */
+export type Code =
+  { source: string } | { url: string; exportName: string } | { builtin: string; exportName: string };
 
 /** An array that a kernel reads by index. */
-export interface PlannedInput {
+export interface InputSpec {
   shape: Shape;
   codec?: Coding;
   /** The slots that are assigned; without a store, the indices. */
@@ -35,44 +36,56 @@ export interface PlannedInput {
 }
 
 /** A user's function, with what its context holds. */
-export interface PlannedKernel {
+export interface KernelSpec {
   code: Code;
   args: unknown;
   /** The Buffers within `args`. Cloning turns them into plain Uint8Arrays, and keeps their identity. */
   buffers: Uint8Array[];
-  inputs: Record<string, PlannedInput>;
+  inputs: Record<string, InputSpec>;
 }
 
 /** The four arithmetic operators. */
 export type Operator = '+' | '-' | '*' | '/';
 
-/** The right side of an arithmetic stage: one of the plan's sources, or elements sent with the plan. */
+/** The right side of an arithmetic stage: one of the job's sources, or elements sent with the job. */
 export type Operand = { source: number } | { values: unknown[]; map: IndexMap };
 
 /**
- * One step that each element passes through. A later broadcast may widen the plan's shape, so `map`
- * leads from the plan's indices to those of `shape`, the one that the stage was written for.
+ * One step that each element passes through. A later broadcast may widen the job's shape, so `map`
+ * leads from the job's indices to those of `shape`, the one that the stage was written for.
  */
-export type Stage<Kernel = PlannedKernel> = { shape: Shape; map: IndexMap } & (
+export type Stage<Kernel = KernelSpec> = { shape: Shape; map: IndexMap } & (
   | { kind: 'generate' | 'map' | 'filter'; kernel: Kernel }
   | { kind: 'arithmetic'; operator: Operator; operand: Operand }
 );
 
-/** Everything about a computation that is the same for all its elements. */
-export interface Plan {
+/** What workers are told of a job: everything that is the same for all its elements. */
+export interface JobSpec {
   /** A source with no store is read by the main thread, which sends its values. */
   sources: { store?: StoreRef; codec?: Coding }[];
   /** How many of the sources are given to the first stage as a list; absent for a single value. */
   zipped?: number;
   stages: Stage[];
   /** Reduces each task's results to one. */
-  combine?: PlannedKernel | 'sum';
+  combine?: KernelSpec | 'sum';
   /** The order in which `combine` joins them. */
   tree: Tree;
   /** Where results are written. Without it they are sent back. */
   target?: StoreRef;
-  /** Leaves each result as a work file, for the caller to put in place with a `commit` task. */
+  /** Leaves each result as a work file, for the caller to put in place with a `commit`. */
   uncommitted?: boolean;
   /** The codec for results. */
   codec?: Coding;
+}
+
+/** The kernels of some stages, and the one that combines their results. */
+export function kernelsOf<Kernel>({
+  stages,
+  combine,
+}: {
+  stages: Stage<Kernel>[];
+  combine?: Kernel | 'sum';
+}): Kernel[] {
+  const kernels = stages.flatMap((stage) => (stage.kind === 'arithmetic' ? [] : [stage.kernel]));
+  return combine === undefined || combine === 'sum' ? kernels : [...kernels, combine];
 }

@@ -1,10 +1,10 @@
 import { naming } from '../../src/errors/errors.js';
-import type { Plan, StoreRef } from '../../src/messages/plan.js';
+import type { JobSpec, StoreRef } from '../../src/messages/job.js';
 import type { Item } from '../../src/messages/tasks.js';
 import { mapIndex } from '../../src/shapes/index-map.js';
 import { coordinatesOf } from '../../src/shapes/shape.js';
-import { loadCoding } from '../../src/values/carrier.js';
 import { type Coder, decodeValue, encodeValue } from '../../src/values/codec.js';
+import { loadCoding } from '../../src/values/message-coder.js';
 import type { Packed } from '../../src/values/packed.js';
 import { Aliases } from './aliases.js';
 import { applyOperator, asSum } from './arithmetic.js';
@@ -13,35 +13,35 @@ import { type BoundKernel, bindKernel, type Scope } from './bound-kernel.js';
 /** Stands for the value of an element that a filter dropped. */
 export const DROPPED: unique symbol = Symbol('dropped');
 
-/** A plan with its kernels and codecs loaded. */
-export class Program {
-  readonly plan: Plan;
+/** A job with its kernels and codecs loaded. */
+export class LoadedJob {
+  readonly spec: JobSpec;
   readonly #kernels: BoundKernel[] = [];
   readonly #sourceCodecs: (Coder | undefined)[] = [];
   readonly #aliases: Aliases;
   #codec: Coder | undefined;
   #combine: BoundKernel | undefined;
 
-  private constructor(plan: Plan) {
-    this.plan = plan;
-    this.#aliases = new Aliases(plan);
+  private constructor(job: JobSpec) {
+    this.spec = job;
+    this.#aliases = new Aliases(job);
   }
 
-  /** Loads all that a plan names. */
-  static async load(plan: Plan): Promise<Program> {
-    const program = new Program(plan);
-    for (const [n, stage] of plan.stages.entries()) {
-      if (stage.kind !== 'arithmetic') program.#kernels[n] = await bindKernel(stage.kernel, n);
+  /** Loads all that a job names. */
+  static async load(job: JobSpec): Promise<LoadedJob> {
+    const loaded = new LoadedJob(job);
+    for (const [n, stage] of job.stages.entries()) {
+      if (stage.kind !== 'arithmetic') loaded.#kernels[n] = await bindKernel(stage.kernel, n);
     }
-    for (const { codec } of plan.sources) program.#sourceCodecs.push(await loadCoding(codec));
-    if (typeof plan.combine === 'object') program.#combine = await bindKernel(plan.combine, -1);
-    program.#codec = await loadCoding(plan.codec);
-    return program;
+    for (const { codec } of job.sources) loaded.#sourceCodecs.push(await loadCoding(codec));
+    if (typeof job.combine === 'object') loaded.#combine = await bindKernel(job.combine, -1);
+    loaded.#codec = await loadCoding(job.codec);
+    return loaded;
   }
 
   /** Passes one element through every stage. */
   async evaluate(item: Item, scope: Scope): Promise<unknown> {
-    const { stages, zipped, combine } = this.plan;
+    const { stages, zipped, combine } = this.spec;
     let value: unknown;
     if (zipped !== undefined) {
       const values: unknown[] = [];
@@ -52,8 +52,8 @@ export class Program {
     for (let n = 0; n < stages.length; n++) {
       const stage = stages[n];
       if (n > 0) {
-        value = this.#aliases.forNextStage(value, scope.lease);
-        scope.lease.keepOnly(value);
+        value = this.#aliases.forNextStage(value, scope.buffers);
+        scope.buffers.keepOnly(value);
       }
       const index = mapIndex(stage.map, item.index);
       if (stage.kind === 'arithmetic') {
@@ -62,7 +62,7 @@ export class Program {
           'source' in operand
             ? await this.#operand(item, operand.source, scope)
             : operand.values[mapIndex(operand.map, index)];
-        value = applyOperator(stage.operator, value, other, item.index, scope.lease);
+        value = applyOperator(stage.operator, value, other, item.index, scope.buffers);
         continue;
       }
       const leading = stage.kind === 'generate' ? [index] : [value, item.key ?? index];
@@ -70,14 +70,14 @@ export class Program {
       if (stage.kind !== 'filter') value = result;
       else if (!result) return DROPPED;
     }
-    if (combine === 'sum') value = asSum(value, item.index, scope.lease);
-    return combine ? this.#aliases.forReduction(value, scope.lease) : value;
+    if (combine === 'sum') value = asSum(value, item.index, scope.buffers);
+    return combine ? this.#aliases.forReduction(value, scope.buffers) : value;
   }
 
   /** Combines two partial results. */
   async combine(left: unknown, right: unknown, scope: Scope): Promise<unknown> {
-    if (!this.#combine) return applyOperator('+', left, right, scope.index, scope.lease);
-    return this.#aliases.forReduction(await this.#combine(scope, [], left, right), scope.lease);
+    if (!this.#combine) return applyOperator('+', left, right, scope.index, scope.buffers);
+    return this.#aliases.forReduction(await this.#combine(scope, [], left, right), scope.buffers);
   }
 
   /** Packs a result. */
@@ -92,9 +92,9 @@ export class Program {
 
   async #operand({ operands }: Item, source: number, scope: Scope): Promise<unknown> {
     const operand = operands[source];
-    const store = this.plan.sources[source].store as StoreRef;
-    const packed = typeof operand === 'number' ? (await scope.read(store, operand)).packed : operand;
-    scope.lease.add(packed);
+    const store = this.spec.sources[source].store as StoreRef;
+    const packed = typeof operand === 'number' ? await scope.task.read(store, operand, scope.index) : operand;
+    scope.buffers.add(packed);
     return decodeValue(packed, this.#sourceCodecs[source]);
   }
 }

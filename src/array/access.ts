@@ -1,10 +1,9 @@
 import { types } from 'node:util';
-import { callOf, type KernelCall } from '../compute/recipe.js';
+import { type KernelCall, userCall } from '../compute/kernel.js';
 import { invalid } from '../errors/errors.js';
 import type { Shape } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
 import type { Elements } from '../store/elements.js';
-import type { AnyArray, KernelOptions } from './options.js';
 
 /** The member through which an array gives its elements. A symbol can't clash with a subclass's fields. */
 export const ELEMENTS: unique symbol = Symbol('elements');
@@ -12,11 +11,17 @@ export const ELEMENTS: unique symbol = Symbol('elements');
 /** The member through which an array that is built on others gives their elements. */
 export const BACKING: unique symbol = Symbol('backing');
 
-/** The member through which a wrapper adds its `wrap` to a pipeline. */
-export const WRAPPING: unique symbol = Symbol('wrapping');
+/** The static member that makes a stored array or a dictionary, whose constructor is private. */
+export const OVER: unique symbol = Symbol('over');
+
+/** An `ElementArray`, as the code beneath that class knows it. */
+export interface HasElements {
+  readonly shape: Shape;
+  readonly [ELEMENTS]: Elements;
+}
 
 /** Whether a value is an `ElementArray`. */
-export function isElementArray(value: unknown): value is AnyArray {
+export function isElementArray(value: unknown): value is HasElements {
   return typeof value === 'object' && value !== null && ELEMENTS in value;
 }
 
@@ -28,11 +33,11 @@ export function elementsOf(array: unknown, name: string): Elements {
 }
 
 /** A kernel with the `args` and `inputs` of its options. */
-export function kernelCall(kernel: unknown, options: KernelOptions<unknown, unknown>): KernelCall {
+export function kernelCall(kernel: unknown, options: { args?: unknown; inputs?: unknown }): KernelCall {
   checkOptions(options);
   const inputs = Object.entries(options.inputs ?? {}).map(
     ([name, array]) =>
       [name, { source: elementsOf(array, `inputs.${name}`), shape: array.shape as Shape }] as const,
   );
-  return callOf(kernel, options.args, Object.fromEntries(inputs));
+  return userCall(kernel, options.args, Object.fromEntries(inputs));
 }

@@ -1,7 +1,9 @@
 import { failure, invalid, show } from '../errors/errors.js';
 import { type Step, stridesOf } from '../shapes/index-map.js';
 import type { Shape } from '../shapes/shape.js';
-import type { Selector } from './options.js';
+
+/** One entry of `select`: null keeps an axis, a number fixes and drops it, and a range narrows it. */
+export type Selector = null | number | { start?: number; end?: number; step?: number };
 
 /** The step for a slice of the first axis, by the rules of `Array#slice`. */
 export function sliceStep(shape: Shape, start?: number, end?: number): Step {

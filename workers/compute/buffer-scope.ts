@@ -2,7 +2,7 @@ import { MiB } from '../../src/errors/limits.js';
 import { collectGarbage } from '../../src/memory/collect-garbage.js';
 import { IDLE_MS, spareMemory } from '../../src/memory/spare-memory.js';
 import { copyParts, isWorthMoving } from '../../src/values/allocate-parts.js';
-import { addBuffers, fillsBuffer, type Packed } from '../../src/values/packed.js';
+import { buffersOf, fillsBuffer, type Packed } from '../../src/values/packed.js';
 import { findViews, recycle } from '../../src/values/release.js';
 
 /** A kernel may read more inputs than fit in memory. Past this amount, it alone keeps them alive. */
@@ -23,7 +23,7 @@ let idleCollection: NodeJS.Timeout | undefined;
  * The buffers lent to kernels for one element. Only these are ever detached or reused: any other buffer
  * in a result may be a constant, or part of `args`.
  */
-export class Lease {
+export class BufferScope {
   readonly #held = new Set<ArrayBufferLike>();
   #watched: WeakRef<ArrayBufferLike>[] = [];
   #bytes = 0;
@@ -67,8 +67,8 @@ export class Lease {
     return this.#held.has(view.buffer) && fillsBuffer(view);
   }
 
-  /** Takes over another lease's buffers. */
-  absorb(other: Lease): void {
+  /** Takes over another scope's buffers. */
+  absorb(other: BufferScope): void {
     for (const buffer of other.#held) this.#held.add(buffer);
   }
 
@@ -87,14 +87,14 @@ export class Lease {
     }
   }
 
-  /** Ends the lease by sending a result away: its lent buffers move, and the others are copied. */
+  /** Ends the scope by sending a result away: its lent buffers move, and the others are copied. */
   send(result: Packed, outbox: Set<ArrayBuffer>): Packed {
     this.#noteForeign(result.parts);
     copyParts(
       result,
       (part, n) => !(isWorthMoving(part, n) && this.owns(part) && this.#held.delete(part.buffer)),
     );
-    addBuffers(result, outbox);
+    for (const buffer of buffersOf(result)) outbox.add(buffer);
     this.end();
     return result;
   }
