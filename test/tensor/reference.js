@@ -255,10 +255,16 @@ function topk([array], { k, axis: given = -1, largest = true, part }) {
   });
 }
 
-function histogram([array], { bins, range: [low, high], part }) {
+function histogram([array], { bins, range, part }) {
   const dtype = isFloat(array.dtype) ? array.dtype : 'float64';
-  const edges = upTo(bins + 1).map((n) => cast(dtype, n === bins ? high : low + n * ((high - low) / bins)));
-  if (part === 'edges') return { dtype, shape: [bins + 1], values: edges };
+  const numbers = array.values.length > 0 ? array.values.map(Number) : [0, 1];
+  const round = (x) => (range || array.values.length === 0 ? x : cast(dtype, x));
+  let [low, high] = range ?? [numbers.reduce(BINARY.minimum), numbers.reduce(BINARY.maximum)];
+  if (low === high) [low, high] = [round(low - 0.5), round(high + 0.5)];
+  const step = round(round(high - low) / bins);
+  const edges = upTo(bins + 1).map((n) => cast(dtype, n === bins ? high : low + round(n * step)));
+  refuseIf(!edges.every((edge, n) => Number.isFinite(edge) && !(edge <= edges[n - 1])), 'no such bins');
+  if (part === 'edges') return { dtype, shape: [bins + 1], values: edges, slack: edges.map(() => 0) };
   return build('int64', [bins], ([n]) => {
     const isInside = (x) => x >= edges[n] && (x < edges[n + 1] || (n === bins - 1 && x === edges[bins]));
     return BigInt(array.values.map(Number).filter(isInside).length);

@@ -26,6 +26,7 @@ export function selectTop({ values, indices }: Candidates, lines: number, k: num
     let bar: number | bigint = Number.NaN;
     for (let n = line * length; n < (line + 1) * length; n++) {
       if (largest ? values[n] < bar : values[n] > bar) continue;
+      if (values[n] === bar && typeof indices === 'number') continue;
       if (best.push(n) < 2 * kept + 16) continue;
       best.sort(order).length = kept;
       bar = values[best[kept - 1]];
