@@ -3,10 +3,10 @@ import { failure, invalid, show } from '../errors/errors.js';
 export { shuffle, unshuffle } from './shuffle.js';
 
 /** The codecs, and the highest level of each. In an element file, a codec's number is its position here, from 1. */
-const TOP_LEVELS = { zstd: 22, lz4: 12 };
+const TOP_LEVELS: Record<CompressionCodec, number> = { zstd: 22, lz4: 12 };
 
 /** The name of a way to compress. */
-export type CompressionCodec = keyof typeof TOP_LEVELS;
+export type CompressionCodec = 'zstd' | 'lz4';
 
 /** The names of the codecs, in the order of their numbers. */
 export const COMPRESSION_CODECS = Object.keys(TOP_LEVELS) as readonly CompressionCodec[];
@@ -16,15 +16,14 @@ export const KNOWN_CODECS = COMPRESSION_CODECS.map((name) => `'${name}'`).join('
 
 /** A codec, and how hard it tries. */
 export interface Compression {
-  /** `zstd` makes the smaller files, and `lz4` reads faster. */
+  /** `zstd` makes the smaller files, and `lz4` needs no WebAssembly on Node 20. */
   codec: CompressionCodec;
   /** From 1, the fastest and the default, to 22 for zstd or 12 for lz4. */
   level: number;
 }
 
 /** How a store's elements are compressed: a codec's name, a codec with a level, or `false` for not at all. */
-export type CompressionOption =
-  CompressionCodec | (Pick<Compression, 'codec'> & Partial<Pick<Compression, 'level'>>) | false;
+export type CompressionOption = CompressionCodec | { codec: CompressionCodec; level?: number } | false;
 
 /** Makes and reads zstd frames, or bare LZ4 blocks. */
 export interface Compressor {

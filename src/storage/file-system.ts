@@ -61,7 +61,9 @@ export const fileSystem = {
   read: ({ descriptor, path }: OpenFile, views: Views, position: number): Promise<number> =>
     once(path, () =>
       isBlocking
-        ? fs.readvSync(descriptor, views, position)
+        ? views.length === 1
+          ? fs.readSync(descriptor, views[0], 0, views[0].length, position)
+          : fs.readvSync(descriptor, views, position)
         : readv(descriptor, views, position).then(({ bytesRead }) => bytesRead),
     ),
   /** May write less than was given. */

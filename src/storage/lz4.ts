@@ -110,7 +110,8 @@ export function decode(source: Uint8Array, target: Uint8Array): boolean {
     else if (count >= SHORT_COPY) {
       // A match may overlap itself. What has been copied then serves as source too, so each step doubles.
       for (; to < end; to += to - start) target.copyWithin(to, start, start + Math.min(to - start, end - to));
-    } else if (distance >= 4 && to + SHORT_COPY <= targetEnd) copyWords(targetWords, start, targetWords, to, count);
+    } else if (distance >= 4 && to + SHORT_COPY <= targetEnd)
+      copyWords(targetWords, start, targetWords, to, count);
     else for (; to < end; to++) target[to] = target[to - distance];
     to = end;
   }
@@ -133,7 +134,9 @@ function wordsOf({ buffer, byteOffset, length }: Uint8Array): DataView {
 
 /** Notes a position, and gives where its hash was last seen, or -1. Matches of under five bytes gain too little. */
 function remember(words: DataView, position: number, tries: number): number {
-  const mixed = Math.imul(words.getInt32(position, true), 0x9e3779b1) + Math.imul(words.getUint8(position + 4), 0x85ebca6b);
+  const mixed =
+    Math.imul(words.getInt32(position, true), 0x9e3779b1) +
+    Math.imul(words.getUint8(position + 4), 0x85ebca6b);
   const hash = mixed >>> (32 - HASH_BITS);
   const before = latest[hash];
   latest[hash] = position;

@@ -39,7 +39,13 @@ interface Squares {
   step: number;
 }
 
-function transposeSquares(source: DataView, read: Squares, target: DataView, write: Squares, count: number): void {
+function transposeSquares(
+  source: DataView,
+  read: Squares,
+  target: DataView,
+  write: Squares,
+  count: number,
+): void {
   const { stride: down, step: next } = read;
   const { stride, step } = write;
   for (let n = 0, from = read.start, to = write.start; n < count; n++, from += next, to += step) {

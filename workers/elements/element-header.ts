@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { failure, printable } from '../../src/errors/errors.js';
 import { KiB, LIMITS, MiB } from '../../src/errors/limits.js';
 import type { Description, FileRef } from '../../src/messages/tasks.js';
@@ -25,6 +26,9 @@ const MAX_TABLE_BYTES = 64 * MiB;
 /** From this size on, a buffer has pages of its own, and starts 16 bytes into the first. */
 const LARGE_BODY_BYTES = 128 * KiB;
 
+/** What each byte adds to a CRC-32. */
+const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => ~crc32(Uint8Array.of(byte), 0xffffffff));
+
 /** The length of one entry in the table of blocks. */
 export const ENTRY_BYTES = 20;
 
@@ -46,6 +50,8 @@ export interface BlockEntry {
 /** What a header says, once it has been checked. */
 export interface Header {
   description: Description;
+  /** Where the body starts in the file, and its length when it is not compressed. */
+  start: number;
   bodyBytes: number;
   blockBytes: number;
   /** In version 1, each block's checksum stands alone. */
@@ -127,7 +133,7 @@ export function parsePrefix(ref: FileRef, bytes: Buffer, fileSize: number): numb
   }
   if (bytes.toString('hex', AT.id, AT.id + 8) !== ref.store.id)
     throw damaged(ref, 'it belongs to another store');
-  const slot = Number(bytes.readBigUInt64LE(AT.slot));
+  const slot = bytes.readUInt32LE(AT.slot) + bytes.readUInt32LE(AT.slot + 4) * 2 ** 32;
   if (slot !== ref.slot) throw damaged(ref, `it is a copy of ${slot}.bin`);
   const parts = bytes.readUInt32LE(AT.parts);
   const length = bytes.readUInt32LE(AT.headerLength);
@@ -169,7 +175,7 @@ export function parseHeader(ref: FileRef, bytes: Buffer, fileSize: number): Head
           checksum: bytes.readUInt32LE(table + n * 4),
           storedChecksum: 0,
         };
-  return { description, bodyBytes, blockBytes, isChained, block };
+  return { description, start: bytes.length, bodyBytes, blockBytes, isChained, block };
 }
 
 /** The error for an element file that can't be trusted. */
@@ -237,7 +243,10 @@ function isSealed(bytes: Buffer, start: number, end: number): boolean {
   return bytes.readUInt32LE(end - 4) === checksumOf(bytes, start, end - 4);
 }
 
-/** A plain view is several times cheaper to make than a Buffer's `subarray`. */
-function checksumOf({ buffer, byteOffset }: Buffer, start: number, end: number): number {
-  return checksum([new Uint8Array(buffer, byteOffset + start, end - start)]);
+/** Most headers are so short that a call into native code would cost more than summing them here. */
+function checksumOf(bytes: Buffer, start: number, end: number): number {
+  if (end - start > 128) return checksum([bytes.subarray(start, end)]);
+  let sum = -1;
+  for (let n = start; n < end; n++) sum = CRC_TABLE[(sum ^ bytes[n]) & 0xff] ^ (sum >>> 8);
+  return ~sum >>> 0;
 }

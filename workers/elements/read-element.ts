@@ -16,7 +16,7 @@ import type { Packed } from '../../src/values/packed.js';
 import { type BlockEntry, damaged, type Header, parseHeader, parsePrefix } from './element-header.js';
 
 /** A file that is expected to fit here is read in the call that opens it. Of any other, that call takes the start. */
-const HEAD_BYTES = 32 * KiB;
+const HEAD_BYTES = 96 * KiB;
 const START_BYTES = 6 * KiB;
 
 /** Working memory for readers and writers. It never leaves this thread. */
@@ -108,10 +108,19 @@ export class ElementReader {
   async readAll(): Promise<Packed> {
     const { types, encoded } = this.description;
     const parts = this.#allocate();
-    await this.#readBody(
-      bodyViews(parts, 0, (length) => new Uint8Array(length)),
-      0,
-    );
+    const targets = bodyViews(parts, 0, (length) => new Uint8Array(length));
+    const { start, bodyBytes, blockBytes, isChained } = this.#header;
+    if (
+      isChained &&
+      bodyBytes > 0 &&
+      start + bodyBytes === this.#head.length &&
+      this.size === this.#head.length
+    ) {
+      // A small, plain file has been read already, and each wait that is saved shows in its speed.
+      const views = targets.take(bodyBytes);
+      scatter(this.#head, start, views);
+      this.#verify(0, Math.ceil(bodyBytes / blockBytes) - 1, views);
+    } else await this.#readBody(targets, 0);
     return { types, parts, encoded };
   }
 
@@ -177,12 +186,16 @@ export class ElementReader {
 
   /** Fills the views with one compressed block, or with a run of plain ones, and verifies them. */
   async #readBlocks(first: number, last: number, views: Uint8Array[], length: number): Promise<void> {
-    const { block, isChained } = this.#header;
-    const entry = block(first);
+    const entry = this.#header.block(first);
     if (entry.codec) await this.#decompress(first, entry, await loadCompressor(entry.codec), views, length);
     else await this.#readStored(views, entry.start, length);
+    this.#verify(first, last, views);
+  }
+
+  #verify(first: number, last: number, views: Uint8Array[]): void {
+    const { block, isChained } = this.#header;
     const seed = isChained && first > 0 ? block(first - 1).checksum : 0;
-    if (checksum(views, seed) === (last === first ? entry : block(last)).checksum) return;
+    if (checksum(views, seed) === block(last).checksum) return;
     const which = last === first ? `block ${first}` : `one of blocks ${first} to ${last}`;
     throw damaged(this.#ref, `${which} fails its checksum`);
   }

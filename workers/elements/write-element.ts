@@ -25,7 +25,7 @@ const LEAST_BLOCK_BYTES = 32 * KiB;
 /** Blocks grow to keep their table about as short as one block, since reading any of them costs both. */
 const FEW_BLOCKS = 2048;
 
-/** Longer writes let Linux cache a file in larger pieces, which are then quicker to write and to read. */
+/** Long, aligned writes let Linux cache a file in larger pieces, which are then quicker to write and to read. */
 const WRITE_BYTES = 2 * MiB;
 
 /** Writes a whole value to the slot's work file, and returns the file's size. */
@@ -133,10 +133,12 @@ export class ElementWriter {
       throw this.#wrongLength(this.#taken + bytes.remaining);
     const { compression } = this.#ref.store;
     const compressor = compression && (await loadCompressor(compression.codec));
+    if (!compression) this.#pending = bytes.peek(Infinity);
     while (bytes.remaining > 0) {
       // A compressed block waits in the memory that the next one is about to use.
       if (compression) await this.#flush();
-      else if (this.#header.length + this.#taken - this.#position >= WRITE_BYTES) await this.#flush();
+      const toBoundary = WRITE_BYTES - (this.#position % WRITE_BYTES);
+      if (this.#nextStart - this.#position >= toBoundary) await this.#flush(toBoundary);
       const n = Math.floor(this.#taken / this.#blockBytes);
       const length = Math.min(this.#blockBytes, this.#bodyBytes - n * this.#blockBytes);
       let filled = this.#taken - n * this.#blockBytes;
@@ -144,7 +146,6 @@ export class ElementWriter {
       this.#checksum = checksum(views, this.#checksum);
       for (const view of views) {
         if (compression) this.#block(0, length).set(view, filled);
-        else this.#pending.push(view);
         filled += view.length;
         this.#taken += view.length;
       }
@@ -189,11 +190,17 @@ export class ElementWriter {
     return new Uint8Array(this.#memory, which * this.#blockBytes, length);
   }
 
-  async #flush(): Promise<void> {
+  async #flush(bytes = Infinity): Promise<void> {
     if (this.#pending.length === 0) return;
     this.#file ??= await this.#open();
-    this.#position += await writeFully(this.#file, this.#pending, this.#position);
-    this.#pending = [];
+    const pending = new ViewCursor(this.#pending);
+    const views = pending.take(bytes);
+    this.#pending = pending.take(Infinity);
+    // The header's place is filled at once, so that the file's first pages are cached as one piece too.
+    const isFirst = this.#position === this.#header.length;
+    const start = isFirst ? 0 : this.#position;
+    this.#position =
+      start + (await writeFully(this.#file, isFirst ? [this.#header, ...views] : views, start));
   }
 
   #open(): Promise<OpenFile> {
