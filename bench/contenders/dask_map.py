@@ -18,13 +18,12 @@ def prepare(folder, element, settings):
     length = settings["bytes"] // 8
 
     def create(name):
-        return zarr.open_array(
+        return zarr.create_array(
             os.path.join(folder, name),
-            mode="w",
             shape=(settings["count"], length),
             chunks=(1, length),
             dtype="f8",
-            compressor=None,
+            compressors=None,
         )
 
     source, target = create("input"), create("output")

@@ -24,7 +24,7 @@ import { MiB } from '../workload/elements.js';
  * @property {number} [maxBytes] The most data in one of its runs. Its rate hardly depends on the count,
  *   and at full size it would take most of the benchmark's time.
  * @property {string} [npm] Its package in bench/package.json.
- * @property {string[]} [python] The modules it needs. It is then `<name>_map.py`, not `<name>.js`.
+ * @property {string[]} [python] The modules it needs. A Python script then runs it, not `<name>.js`.
  */
 
 /** @type {Record<string, Contender>} */
@@ -50,7 +50,8 @@ export const contenders = {
   zarrita: {
     npm: 'zarrita',
     maxBytes: 128 * MiB,
-    usage: 'file store, one uncompressed chunk per element, `getChunk`, 4 calls in flight',
+    usage:
+      'file store, one chunk per element (uncompressed, or shuffled for zstd), `getChunk`, 4 calls in flight',
     checksum: 'no',
     atomic: 'no',
   },
@@ -63,7 +64,7 @@ export const contenders = {
   },
   joblib: {
     python: ['joblib', 'numpy'],
-    usage: 'threads, uncompressed `dump`, memory-mapped `load`, in-place addition',
+    usage: 'threads, `dump` (uncompressed, or zlib at level 1), memory-mapped `load`, in-place addition',
     checksum: 'no',
     atomic: 'no',
   },
@@ -72,6 +73,18 @@ export const contenders = {
     usage: 'threaded scheduler, uncompressed zarr chunks, no lock',
     checksum: 'no',
     atomic: 'yes',
+  },
+  zarr: {
+    python: ['zarr', 'numpy'],
+    usage: 'one chunk per element, shuffled; one call per element, from a pool of threads',
+    checksum: 'no',
+    atomic: 'yes',
+  },
+  blosc2: {
+    python: ['blosc2', 'numpy'],
+    usage: 'one array with a chunk per element, shuffled, in its own threads',
+    checksum: 'no',
+    atomic: 'no',
   },
   limit: {
     usage: 'raw reads and writes in worker threads, from reused shared buffers',

@@ -50,7 +50,7 @@ export function asStore(array, settings) {
 
 /** @param {string} path @param {import('../jobs/index.js').Settings} settings */
 export async function open(path, settings) {
-  const { count, threads, durable } = settings;
-  const options = { path, pool: sharedPool(threads), ...(durable && { durable }) };
+  const { count, threads, durable, compression } = settings;
+  const options = { path, pool: sharedPool(threads), compression, ...(durable && { durable }) };
   return asStore(await SerializedElementArray.create([count], options), settings);
 }

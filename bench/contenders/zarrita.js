@@ -10,11 +10,19 @@ import { mainThreadStore } from './main-thread-store.js';
  * @returns {Promise<import('./main-thread-store.js').Backend>}
  */
 async function backend(parent, settings) {
-  const length = settings.bytes / 8;
+  const { compression, itemBytes = 8 } = settings;
+  const length = settings.bytes / itemBytes;
   const array = await zarr.create(new FileSystemStore(mkdtempSync(join(parent, 'zarrita-'))), {
-    dtype: 'float64',
+    dtype: `float${8 * itemBytes}`,
     shape: [settings.count * length],
     chunkShape: [length],
+    ...(compression && {
+      codecs: [
+        { name: 'bytes', configuration: { endian: 'little' } },
+        { name: 'numcodecs.shuffle', configuration: { elementsize: itemBytes } },
+        { name: compression.codec, configuration: { level: compression.level } },
+      ],
+    }),
   });
   return {
     // The size of libuv's thread pool, which does this store's file calls.

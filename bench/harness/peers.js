@@ -1,11 +1,10 @@
-import { spawnSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { condaFolder } from '../../.ci/tools.js';
 import { contenders } from '../contenders/index.js';
 
 const bench = new URL('../', import.meta.url);
-
-/** A distribution's packages belong to its own interpreter, which may not be the first on the PATH. */
-const INTERPRETERS = ['python3', '/usr/bin/python3'];
 
 /** Overrides of OpenBLAS's processor detection can slow NumPy down. */
 const { OPENBLAS_CORETYPE, OPENBLAS_L2_SIZE, ...inherited } = process.env;
@@ -36,18 +35,18 @@ function findPackage(name) {
 /** @param {string[]} modules */
 function findPython(modules) {
   const program = `import ${modules.join(', ')}; print(${modules[0].split('.')[0]}.__version__)`;
-  for (const python of INTERPRETERS) {
-    const { status, stdout } = spawnSync(python, ['-c', program], {
-      encoding: 'utf8',
-      env: pythonEnvironment,
-    });
-    if (status === 0) return { python, version: stdout.trim() };
+  try {
+    const python = join(condaFolder(), 'python');
+    const version = execFileSync(python, ['-c', program], { encoding: 'utf8', env: pythonEnvironment });
+    return { python, version: version.trim() };
+  } catch (error) {
+    if (error.code !== 'ENOENT') throw error;
+    return { missing: `needs micromamba, to install Python with ${modules.join(', ')}` };
   }
-  return { missing: `needs Python 3 with ${modules.join(', ')}` };
 }
 
 /**
- * Finds a contender, and installs it if it is an npm package.
+ * Finds a contender, and installs it if need be.
  * @param {string} name
  * @returns {{ version?: string, python?: string, missing?: string }}
  */

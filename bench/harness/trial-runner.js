@@ -42,9 +42,10 @@ export async function runTrial(row, entrant, settings, { scratch, python, signal
 
   const name = contenderOf(entrant);
   const [command, args, env] = contenders[name].python
-    ? [python, ['-B', pathOf(`../contenders/${name}_map.py`)], pythonEnvironment]
+    ? [python, ['-B', pathOf(`../contenders/${row.script ?? `${name}_map.py`}`)], pythonEnvironment]
     : [process.execPath, ['--expose-gc', pathOf('./trial-process.js')], process.env];
   const folder = mkdtempSync(join(scratch, 'trial-'));
+  await row.writeInput?.(folder, settings);
   const child = spawn(
     command,
     [...args, JSON.stringify({ row: row.name, entrant, settings, folder, ballastBytes })],

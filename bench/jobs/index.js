@@ -3,6 +3,7 @@ import batchLoad from './batch-load.js';
 import cacheHit from './cache-hit.js';
 import cluster from './cluster.js';
 import coldCache from './cold-cache.js';
+import compression from './compression.js';
 import computeBound from './compute-bound.js';
 import durableWrite from './durable-write.js';
 import firstResult from './first-result.js';
@@ -29,6 +30,8 @@ import write from './write.js';
  * @property {number} [threads] Defaults to `--threads`.
  * @property {boolean} [structured]
  * @property {boolean} [durable]
+ * @property {{ codec: string, level: number }} [compression]
+ * @property {number} [itemBytes] The width of the floats, if it is not 8.
  */
 
 /**
@@ -62,6 +65,8 @@ import write from './write.js';
  * @property {Record<string, Partial<Settings> & Record<string, unknown>>} [variants] Settings by entrant.
  * @property {Target[]} [targets]
  * @property {boolean} [charted]
+ * @property {string} [script] The file in contenders/ that runs Python entrants, if not `<name>_map.py`.
+ * @property {(folder: string, settings: Settings) => unknown} [writeInput] Puts data in a trial's folder first.
  * @property {(trial: Trial) => Promise<Steps>} prepare Untimed set-up.
  */
 
@@ -84,6 +89,7 @@ export const rows = [
   cacheHit,
   scaling,
   peakMemory,
+  compression,
   npy,
   cluster,
 ].flat();

@@ -79,7 +79,8 @@ export async function disk(values: unknown, given: FactoryOptions = {}): Promise
 
 async function store(values: unknown, options: DiskOptions): Promise<SerializedElementArray> {
   if (values instanceof SerializedElementArray) {
-    if (options.name === undefined && options.cleanup !== false) return values;
+    if (options.name === undefined && options.cleanup !== false && options.compression === undefined)
+      return values;
     options = { ...options, attributes: options.attributes ?? values.attributes };
   }
   options.signal?.throwIfAborted();

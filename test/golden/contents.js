@@ -53,17 +53,26 @@ export function goldenEntries() {
 
 export const attributes = { title: 'Géoïde', steps: [0.25, 1e21], nested: { ok: true, none: null } };
 
-/** Writes such stores. The one named `unclosed` is like `nested`, but was copied before it was closed. */
-export async function writeGoldenStores(path) {
-  const array = await SerializedElementArray.create([50, 100], { path, name: 'array', attributes });
-  await array.setMany(goldenElements());
+/** What an array of version 2 holds besides: numbers of several widths, across two compressed blocks. */
+export const goldenNumbers = () => ({
+  singles: Float32Array.from({ length: 2 ** 17 + 5 }, (_, n) => (n % 1000) / 8),
+  shorts: Int16Array.from({ length: 3001 }, (_, n) => n - 1500),
+});
+
+/** The folders of the golden stores of version 2, and how each is compressed. */
+export const VERSION_2 = { 'v2-plain': false, 'v2-zstd': 'zstd', 'v2-lz4': 'lz4' };
+
+/** Writes such stores. The one of version 1 named `unclosed` is like `nested`, but was copied before it was closed. */
+export async function writeGoldenStores(path, compression, layouts = ['shallow', 'nested']) {
+  const options = { path, attributes, compression };
+  const array = await SerializedElementArray.create([50, 100], { ...options, name: 'array' });
+  await array.setMany([...goldenElements(), [4998, goldenNumbers()]]);
   await array.close();
-  for (const layout of ['shallow', 'nested']) {
+  for (const layout of layouts) {
     const dictionary = await diskDict([['gone', 0], ...goldenEntries()], {
-      path,
+      ...options,
       name: layout,
       layout,
-      attributes,
     });
     await dictionary.delete('gone');
     await dictionary.close();

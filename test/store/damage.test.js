@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { disk } from 'serialized-element-arrays';
 import { scratchFolder } from '../support/scratch.js';
-import { contentsAt, filled, KINDS, snapshotOf, watchWarnings } from '../support/store-kinds.js';
+import { contentsAt, contentsOf, filled, KINDS, snapshotOf, watchWarnings } from '../support/store-kinds.js';
 
 const [ARRAY, DICTIONARY] = KINDS;
 const CONTENTS = { 0: new Float64Array(80_000).fill(1), 1: new Float64Array(80_000).fill(2) };
@@ -89,6 +89,36 @@ for (const kind of KINDS) {
     assert.deepEqual(snapshotOf(outside), before);
   });
 }
+
+test(
+  'a store whose files are links opens read-only, and a writer is told why it does not',
+  onPosix,
+  async (t) => {
+    const contents = { ...CONTENTS, 4500: 'far' };
+    for (const kind of [ARRAY, DICTIONARY]) {
+      const original = await closedStore(t, kind, contents);
+      const path = scratchFolder(t);
+      for (const name of fs.readdirSync(original)) fs.symlinkSync(join(original, name), join(path, name));
+      const warnings = watchWarnings(t);
+      const reader = await kind.open(path, { readOnly: true });
+      const real = await kind.open(original, { readOnly: true });
+      assert.equal(reader.diskBytes, real.diskBytes);
+      const copy = await reader[kind === ARRAY ? 'map' : 'mapValues']((value) => value);
+      assert.deepEqual(
+        [await contentsOf(reader), await contentsOf(copy), warnings],
+        [contents, contents, []],
+      );
+      await assert.rejects(kind.open(path), { message: /store\.json is a link.*readOnly: true/ });
+      // As for a file that git-annex has not fetched.
+      fs.rmSync(real.filename(0));
+      await assert.rejects(reader.get(0), {
+        code: 'ERR_CORRUPT',
+        message: /a link to a file that is not there/,
+      });
+      await Promise.all([reader.close(), real.close(), copy.close()]);
+    }
+  },
+);
 
 test('a subfolder that becomes a link while the store is open is not written through', onPosix, async (t) => {
   const store = await filled(ARRAY, { 4500: 'far' }, { path: scratchFolder(t) });

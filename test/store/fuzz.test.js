@@ -16,7 +16,7 @@ test('mutated files give no wrong value, crash or hang, and take little memory',
   const { tally, peakKiB } = JSON.parse(stdout);
   assert.ok(peakKiB < 512 * 1024, `The peak was ${peakKiB} KiB.`);
   // If no sealed mutation were ever read, the checksums would be hiding the parsers from the test.
-  for (const name of ['element', 'store.json', 'index.log']) {
+  for (const name of ['element', 'zstd', 'lz4', 'store.json', 'index.log']) {
     for (const outcome of [': refused', ', sealed: refused', ', sealed: read'])
       assert.ok(tally[name + outcome] > 0, name + outcome);
   }

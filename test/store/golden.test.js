@@ -1,4 +1,4 @@
-// The stores in test/golden are format version 1, written on Node 20. Never write them again.
+// The stores in test/golden were written on Node 20, in format version 1 unless named v2. Never write them again.
 // OTHER_NODES, a list of Node binaries separated as in PATH, also has each of those write stores for this one.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
@@ -7,18 +7,19 @@ import { delimiter, join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { SerializedElementArray, SerializedElementDict } from 'serialized-element-arrays';
-import { attributes, goldenElements, goldenEntries } from '../golden/contents.js';
+import { attributes, goldenElements, goldenEntries, goldenNumbers, VERSION_2 } from '../golden/contents.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const GOLDEN = fileURLToPath(new URL('../golden', import.meta.url));
 
-async function assertGolden(path, readOnly, dictionaries = ['shallow', 'nested']) {
+async function assertGolden(path, readOnly, dictionaries = ['shallow', 'nested'], isVersion1 = false) {
   for (const name of ['array', ...dictionaries]) {
     const store = await (name === 'array' ? SerializedElementArray : SerializedElementDict).open(
       join(path, name),
       { readOnly },
     );
     const expected = name === 'array' ? goldenElements() : goldenEntries();
+    if (name === 'array' && !isVersion1) expected.push([4998, goldenNumbers()]);
     const keys = expected.map(([key]) => key);
     const values = await store.getMany(keys);
     assert.deepEqual(
@@ -35,17 +36,21 @@ async function assertGolden(path, readOnly, dictionaries = ['shallow', 'nested']
 
 test('the golden stores open, for reading and for writing', async (t) => {
   const dictionaries = ['shallow', 'nested', 'unclosed'];
-  await assertGolden(GOLDEN, true, dictionaries);
+  await assertGolden(GOLDEN, true, dictionaries, true);
   const copy = scratchFolder(t);
   cpSync(GOLDEN, copy, { recursive: true });
-  await assertGolden(copy, false, dictionaries);
+  await assertGolden(copy, false, dictionaries, true);
+  for (const name of Object.keys(VERSION_2)) {
+    await assertGolden(join(GOLDEN, name), true, ['nested']);
+    await assertGolden(join(copy, name), false, ['nested']);
+  }
 });
 
 for (const node of process.env.OTHER_NODES?.split(delimiter) ?? []) {
   test(`stores written by ${node} open here`, async (t) => {
     const path = scratchFolder(t);
     const program = `import(${JSON.stringify(new URL('../golden/contents.js', import.meta.url))}).then(async (golden) => {
-      await golden.writeGoldenStores(process.argv[1]);
+      await golden.writeGoldenStores(process.argv[1], 'zstd');
       const { disk } = await import('serialized-element-arrays');
       await (await disk([(globalThis.Float16Array ?? Float32Array).of(0.5)], { path: process.argv[1], name: 'half' })).close();
       await (await disk([new Error('outer', { cause: 7 })], { path: process.argv[1], name: 'caused' })).close();

@@ -71,7 +71,8 @@ async function assertHolds(store, kind, expected, where) {
 }
 
 for (const kind of KINDS) {
-  for (const [mode, options] of Object.entries(MODES)) {
+  const compressed = { cleanup: false, compression: kind === KINDS[0] ? 'zstd' : 'lz4' };
+  for (const [mode, options] of Object.entries(kind === KINDS[2] ? MODES : { ...MODES, compressed })) {
     test(`a ${mode} ${kind.name} takes each change whole or not at all, whichever operation fails`, async (t) => {
       const faulty = await faultyPool(t);
       const { pool } = faulty;
@@ -101,7 +102,8 @@ for (const kind of KINDS) {
     const { pool } = faulty;
     const warnings = watchWarnings(t);
     const contents = { ...BEFORE, 2: LARGE };
-    const first = await filled(kind, contents, { path: scratchFolder(t), name: 'store', pool });
+    const compression = [false, 'zstd', 'lz4'][KINDS.indexOf(kind)];
+    const first = await filled(kind, contents, { path: scratchFolder(t), name: 'store', pool, compression });
     await sweep(faulty, 'get', async (attempt, where) => {
       const { value, reason } = await attempt(() => first.getMany([1, 2]));
       assert.deepEqual(reason ? await first.getMany([1, 2]) : value, [BEFORE[1], LARGE], where);
@@ -188,14 +190,19 @@ test('a full file system refuses writes, keeps old values, and takes writes agai
   try {
     for (const kind of KINDS) {
       const store = await filled(kind, { 0: 'old', 1: LARGE }, { path, name: 'store' });
-      await assert.rejects(store.set(0, LARGE), { code: 'ENOSPC' });
-      const expected = { 0: 'old', 1: LARGE };
+      const namesFolder = ({ code, path: file, message }) => {
+        assert.ok(code === 'ENOSPC' && file.startsWith(path), `${code} for ${file}`);
+        return message.includes(`The folder ${path}`) && /path option, or TMPDIR/.test(message);
+      };
+      await assert.rejects(store.set(0, LARGE), namesFolder);
       await assert.rejects(
-        async () => {
-          for (let key = 2; ; key++) expected[key] = await store.set(key, key).then(() => key);
-        },
-        { code: 'ENOSPC' },
+        store[kind === KINDS[0] ? 'map' : 'mapValues']((value) => value),
+        namesFolder,
       );
+      const expected = { 0: 'old', 1: LARGE };
+      await assert.rejects(async () => {
+        for (let key = 2; ; key++) expected[key] = await store.set(key, key).then(() => key);
+      }, namesFolder);
       await assertHolds(store, kind, expected);
       await store.delete(1);
       await store.set(0, 'new');

@@ -8,9 +8,9 @@ import { recordedPool } from '../support/power-cut.js';
 import { contentsAt, contentsOf, filled, KINDS } from '../support/store-kinds.js';
 
 /** Runs some calls, and returns each power cut after which the store held neither the old state nor the new. */
-async function losses(t, kind, durable) {
+async function losses(t, kind, durable, compression) {
   const { pool, root, mark, cuts } = await recordedPool(t);
-  let store = await kind.create({ path: join(root, 'made'), name: 'store', pool, durable });
+  let store = await kind.create({ path: join(root, 'made'), name: 'store', pool, durable, compression });
   const calls = [
     () => {},
     () => store.set(0, 'first'),
@@ -51,6 +51,10 @@ for (const kind of KINDS) {
     assert.deepEqual(await losses(t, kind, true), []);
   });
 }
+
+test('a durable, compressed store loses nothing either', async (t) => {
+  assert.deepEqual(await losses(t, KINDS[0], true, 'zstd'), []);
+});
 
 test('the same power cuts do lose writes that were not durable', async (t) => {
   assert.notDeepEqual(await losses(t, KINDS[0], false), []);

@@ -58,9 +58,36 @@ export async function fuzzStore(path, count, seed) {
   }
   await array.close();
 
+  // A compressed block's entry also has the checksum of the plain bytes, so sealing must never let a wrong value by.
+  const wave = Float32Array.from({ length: 2000 }, (_, n) => Math.round(Math.sin(n / 50) * 100));
+  for (const compression of ['zstd', 'lz4']) {
+    const compressed = await filled(KINDS[0], { 0: wave }, { path, pool, compression });
+    const file = readFileSync(compressed.filename(0));
+    for (let n = 0; n < count / 2; n++) {
+      const isSealed = n % 3 > 0;
+      const bytes = mutateBytes(file, below);
+      writeFileSync(compressed.filename(0), isSealed ? sealElement(bytes) : bytes);
+      await judge(compression, isSealed, wave, async () => {
+        const value = await compressed.get(0);
+        assert.ok(
+          Buffer.from(wave.buffer).equals(Buffer.from(value.buffer ?? value)),
+          'A wrong value was read.',
+        );
+        return value;
+      });
+    }
+    await compressed.close();
+  }
+
   const contents = { 1: { a: 1, b: new Map([[2, 3]]) }, 2500: 'far' };
   for (const kind of [KINDS[0], KINDS[2]]) {
-    const store = await filled(kind, contents, { path, pool, cleanup: false, attributes: { unit: 'm' } });
+    const store = await filled(kind, contents, {
+      path,
+      pool,
+      cleanup: false,
+      compression: 'lz4',
+      attributes: { unit: 'm' },
+    });
     await store.close();
     for (const [name, seal] of [
       ['store.json', sealManifest],
@@ -118,7 +145,7 @@ function mutateField(text, below) {
   return text.slice(0, index) + FIELDS[below(FIELDS.length)] + text.slice(index + field.length);
 }
 
-function sealManifest(text) {
+export function sealManifest(text) {
   try {
     const { checksum: _, ...fields } = JSON.parse(text);
     return JSON.stringify({ ...fields, checksum: crc32(JSON.stringify(fields)) });

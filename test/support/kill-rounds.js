@@ -29,6 +29,7 @@ export async function killRounds(folder, count, seed, { containers = false } = {
       folder,
       seed: below(2 ** 30),
       durable: below(4) === 0,
+      compression: [false, 'zstd', 'lz4'][round % 3],
       threads: below(4) === 0 ? 2 : 1,
       warmUp: below(40),
     };
@@ -84,11 +85,11 @@ export async function killRounds(folder, count, seed, { containers = false } = {
 }
 
 /** The program that is killed. */
-export async function writeForEver({ folder, seed, durable, threads, warmUp }) {
+export async function writeForEver({ folder, seed, durable, compression, threads, warmUp }) {
   const pool = new WorkerPool({ threads });
   writeSync(1, 'opening\n');
   const stores = await Promise.all(
-    KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, pool })),
+    KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, compression, pool })),
   );
   globalThis.temporary = await SerializedElementArray.create([1], { path: folder, pool });
   let calls = 0;
