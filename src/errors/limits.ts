@@ -20,6 +20,12 @@ export const LIMITS = {
   attributeBytes: { most: MiB, of: 'bytes of JSON' },
   /** JSON is read and written by recursion, and what one process wrote must fit every other's stack. */
   attributeDepth: { most: 100, of: 'levels of nesting' },
+  /** A header, a JSON file, or the index of an archive or a shard. It is what safetensors allows. */
+  metadataBytes: { most: 100_000_000, of: 'bytes of metadata' },
+  /** A Zarr chunk is decoded in one piece, in WebAssembly's memory. */
+  chunkBytes: { most: 1024 * MiB, of: 'bytes in one chunk (save it with smaller chunks)' },
+  /** Links can make a folder endless. */
+  groupMembers: { most: 100_000, of: 'arrays and groups (open one by its key)' },
   /** The most that Node reads in one piece. */
   logBytes: { most: 2047 * MiB, of: 'bytes' },
   loopSteps: { most: 500_000, of: 'steps' },

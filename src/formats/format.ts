@@ -1,4 +1,9 @@
 import type { Shape } from '../shapes/shape.js';
+import type { Storage, StorageRef } from '../storage/storage.js';
+import type { ItemType } from './item-type.js';
+import type { Stamp } from './stamp.js';
+import type { Pipeline } from './zarr/pipeline.js';
+import type { ZipMember } from './zip/directory.js';
 
 /** A region of an array. */
 export interface Box {
@@ -24,6 +29,60 @@ export interface FileArray extends ArrayInfo {
   format: string;
   /** The format's own chunks, each of which is decoded whole. Absent if any box is as good as another. */
   chunks?: Shape;
+  item: ItemType;
+  storage: StorageRef;
+  /** The file that described the array. */
+  stamp: Stamp;
+  layout: StridedLayout | ZarrLayout;
+}
+
+/** Items that lie evenly spaced in the stamped file. */
+export interface StridedLayout {
+  kind: 'strided';
+  /** The position of the first item. */
+  start: number;
+  /** The bytes from one item to the next along each axis. */
+  strides: Shape;
+  /** If the file is an archive: the member within which positions count, and its header's size and CRC-32. */
+  member?: ZipMember & { headerBytes: number; headerChecksum: number };
+  /** Shared memory in which the workers of one pass add up that member's checksum. */
+  tally?: BigUint64Array;
+}
+
+/** Items in a grid of encoded chunks, one to a file. */
+export interface ZarrLayout {
+  kind: 'zarr';
+  /** Whether the chunks are members of the stamped file. */
+  isZipped: boolean;
+  /** A chunk's name is the folder, then the prefix and its coordinates, joined by the separator. */
+  folder: string;
+  prefix: string[];
+  separator: string;
+  pipeline: Pipeline;
+  /** One item as it is stored, which stands for every item of a missing chunk. */
+  fill: Uint8Array;
+}
+
+/** Something in a file that can't be read. It has a `dtype` if it is a numeric array. */
+export interface Unreadable extends Partial<ArrayInfo> {
+  key: string;
+  error: unknown;
+}
+
+/** One named thing in a file. */
+export type Entry = FileArray | Unreadable;
+
+/** A file or folder that is being looked into. */
+export interface Source {
+  ref: StorageRef;
+  storage: Storage;
+  signal?: AbortSignal;
+}
+
+/** One that is a file, with its first bytes. */
+export interface SourceFile extends Source {
+  stamp: Stamp;
+  head: Buffer;
 }
 
 /** What reading or writing a box takes. */
@@ -34,10 +93,55 @@ export interface Cost {
   extraBytes: number;
 }
 
+/** An array that is about to be saved. */
+export interface ArrayToSave extends ArrayInfo {
+  chunks: Shape;
+}
+
+/** How a result is encoded. */
+export interface Encoding {
+  compression?: { codec: string; level?: number } | false;
+  zarrVersion?: 2 | 3;
+}
+
 /** Where the boxes of an array that is being saved go, as plain data for a worker. */
 export interface SaveTarget {
   shape: Shape;
+  /** The type in the file. */
   dtype: string;
   /** Each box must be one chunk of this grid, cut off at the array's edge. If absent, any boxes will do. */
   chunks?: Shape;
+  /** The local file or, with `chunks`, folder. */
+  path: string;
+  layout: { start: number } | Pick<ZarrLayout, 'prefix' | 'separator' | 'pipeline'>;
+}
+
+/** A result before its numbers are written: all that is known from the metadata. */
+export interface Draft {
+  /** One for each array, in the order given. */
+  targets: SaveTarget[];
+  /** Bytes to put in local files, which are made with their folders. */
+  files: { path: string; bytes: Uint8Array }[];
+  /** If set, a worker packs these files, in the end, into the zip archive that is the result. */
+  archive?: Archive;
+}
+
+/** The `args` of the kernel that packs an archive. */
+export interface Archive {
+  path: string;
+  members: { name: string; path: string }[];
+  /** Absent if the members are stored as they are. */
+  deflateLevel?: number;
+}
+
+/** One file format. Here it deals in metadata alone: workers read and write the numbers, by their layout. */
+export interface Format {
+  /** Also the extension of its files. */
+  name: string;
+  /** Whether a file that starts so is of this format, whole or damaged. */
+  matches(head: Buffer): boolean;
+  /** What a file holds. If one entry has `key`, the others may be left out. */
+  list(file: SourceFile, key?: string): Promise<Entry[]>;
+  /** Lays out a result at a local path, where nothing is yet. Throws if the format can't hold the arrays. */
+  draft(path: string, arrays: readonly ArrayToSave[], encoding: Encoding): Draft;
 }

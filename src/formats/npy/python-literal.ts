@@ -7,11 +7,13 @@ export type Literal =
 /** Far more than the type of any record needs, and far less than the stack holds. */
 const MAX_DEPTH = 100;
 
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
+
 const WORDS: Record<string, Literal> = { True: true, False: false, None: null };
 
 /**
- * Reads the part of Python's literal syntax that .npy headers use. Nothing is evaluated, and escapes in
- * strings are left as they are. Throws a `SyntaxError`.
+ * Reads the part of Python's literal syntax that .npy headers use. Nothing is evaluated.
+ * Throws a `SyntaxError`.
  */
 export function parseLiteral(text: string): Literal {
   let position = 0;
@@ -42,7 +44,11 @@ export function parseLiteral(text: string): Literal {
     for (; text[position] !== quote; position += text[position] === '\\' ? 2 : 1) {
       if (position >= text.length) unexpected();
     }
-    return text.slice(start, position++);
+    return text
+      .slice(start, position++)
+      .replace(/\\(?:x([\da-f]{2})|u([\da-f]{4})|([\\'"nrt]))/g, (_, byte, unit, letter) =>
+        letter ? (ESCAPES[letter] ?? letter) : String.fromCharCode(Number.parseInt(byte ?? unit, 16)),
+      );
   };
   const value = (depth: number): Literal => {
     if (depth > MAX_DEPTH) throw new SyntaxError('it is nested too deeply');

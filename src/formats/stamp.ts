@@ -1,0 +1,84 @@
+import { checkLimit } from '../errors/limits.js';
+import { printable } from '../errors/errors.js';
+import type { Storage, StoredFile } from '../storage/storage.js';
+import { refusal } from './refusals.js';
+
+/** A file as it was when its metadata was read. */
+export interface Stamp {
+  name: string;
+  size: number;
+  version: string;
+}
+
+/** What a format needs of an open file, a member of an archive, or bytes in memory. */
+export type Ranges = Pick<StoredFile, 'size' | 'read'>;
+
+/** Runs `work` on a file, and then closes it. Gives undefined if there is none. */
+export async function withOpen<T>(
+  opening: Promise<StoredFile | undefined>,
+  work: (file: StoredFile) => Promise<T>,
+): Promise<T | undefined> {
+  const file = await opening;
+  try {
+    return file && (await work(file));
+  } finally {
+    await file?.close();
+  }
+}
+
+/** A file's stamp and its first `length` bytes, or all of a shorter one. Undefined if there is no such file. */
+export function peek(
+  storage: Storage,
+  name: string,
+  length: number,
+): Promise<{ stamp: Stamp; head: Buffer } | undefined> {
+  const head = Buffer.alloc(length);
+  return withOpen(storage.open(name, head), async (file) => ({
+    stamp: { name, size: file.size, version: await file.version() },
+    head: head.subarray(0, file.size),
+  }));
+}
+
+/** Runs `work` on a stamped file, and rejects if it is not the same file both before and after. */
+export async function withStamped<T>(
+  storage: Storage,
+  stamp: Stamp,
+  work: (file: StoredFile) => Promise<T>,
+): Promise<T> {
+  const changed = (): Error =>
+    refusal('ERR_CORRUPT', storage.locate(stamp.name), 'has changed since it was opened. Open it again.');
+  const check = async (file: StoredFile): Promise<void> => {
+    if (file.size !== stamp.size || (await file.version()) !== stamp.version) throw changed();
+  };
+  const done = await withOpen(storage.open(stamp.name), async (file) => {
+    await check(file);
+    const result = await work(file);
+    await check(file);
+    return { result };
+  });
+  if (!done) throw changed();
+  return done.result;
+}
+
+/** Reads metadata whose length a file has stated. */
+export async function readMetadata(
+  file: Ranges,
+  path: string,
+  position: number,
+  length: number,
+): Promise<Buffer> {
+  checkLimit('metadataBytes', length, printable(path));
+  const bytes = Buffer.alloc(length);
+  if (length > 0) await file.read([bytes], position);
+  return bytes;
+}
+
+/** The first `length` bytes of a file that has been peeked at, which is read again only if they are more. */
+export async function readStart(
+  storage: Storage,
+  { stamp, head }: { stamp: Stamp; head: Buffer },
+  length: number,
+): Promise<Buffer> {
+  if (length <= head.length) return head.subarray(0, length);
+  return withStamped(storage, stamp, (file) => readMetadata(file, storage.locate(stamp.name), 0, length));
+}

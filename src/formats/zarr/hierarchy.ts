@@ -1,0 +1,159 @@
+import { mapAtOnce } from '../../async/map-at-once.js';
+import { settleAll } from '../../async/settle-all.js';
+import { failure, printable, show } from '../../errors/errors.js';
+import { checkLimit, KiB } from '../../errors/limits.js';
+import type { Storage } from '../../storage/storage.js';
+import type { Entry, Source } from '../format.js';
+import { type Fields, fieldsOf, isFields, parseJson } from '../json.js';
+import { checkKey, damaged, isRefusal, refusal, staysInside } from '../refusals.js';
+import { peek, readStart, type Stamp } from '../stamp.js';
+import { describeArray, describeChunks, type Node } from './metadata.js';
+
+/** A node, and the file that it was read from. */
+export type StampedNode = Node & { stamp: Stamp };
+
+/** The folder in an archive that is the store, and the archive's stamp. */
+interface Zipped {
+  root: string;
+  stamp: Stamp;
+}
+
+/** Joins the parts of a name, any of which may be empty. */
+export function joinNames(...parts: string[]): string {
+  return parts.filter((part) => part !== '').join('/');
+}
+
+/** The arrays of a Zarr store, or only the one that `key` names. Undefined if the place is no store. */
+export async function listZarr(source: Source, key?: string, zipped?: Zipped): Promise<Entry[] | undefined> {
+  const { storage } = source;
+  const root = zipped?.root ?? '';
+  const entryOf = (name: string, node: StampedNode): Entry => {
+    let entry: Partial<Entry> = {};
+    try {
+      const info = describeArray(node);
+      entry = info;
+      const { chunks, ...layout } = describeChunks(node, info.shape, info.item);
+      const folder = joinNames(root, name);
+      return {
+        ...info,
+        key: name,
+        chunks,
+        location: storage.locate(folder),
+        format: 'zarr',
+        storage: source.ref,
+        stamp: zipped?.stamp ?? node.stamp,
+        layout: { kind: 'zarr', isZipped: zipped !== undefined, folder, ...layout },
+      };
+    } catch (error) {
+      if (isRefusal(error)) return { ...entry, key: name, error };
+      throw error;
+    }
+  };
+
+  const wanted = key?.replace(/^\/|\/$/g, '');
+  if (wanted) {
+    checkKey(wanted);
+    const node = await readNode(storage, joinNames(root, wanted));
+    if (node?.isArray) return [entryOf(wanted, node)];
+  }
+  const top = await readNode(storage, root);
+  if (top?.isArray) return [entryOf('', top)];
+
+  // Where there are listings they are used, since consolidated metadata can be out of date.
+  const listing = top && (await storage.list(root));
+  if (!listing) {
+    const nodes = await readConsolidated(storage, root, top);
+    if (nodes) return [...nodes].filter(([, node]) => node.isArray).map(([name, node]) => entryOf(name, node));
+    if (!top) return undefined;
+    const fault = wanted ? `has no array ${show(wanted)}, and` : 'is a Zarr group that';
+    const advice = "Give an array's key, or run zarr.consolidate_metadata() on the store.";
+    const message = `${printable(storage.locate(root))} ${fault} can't be listed: it has no consolidated metadata. ${advice}`;
+    throw failure('ERR_INVALID_ARGUMENT', message);
+  }
+
+  const entries: Entry[] = [];
+  const foldersIn = (group: string, listed = listing): string[] =>
+    listed.filter(({ name, isFolder }) => isFolder && staysInside(name)).map(({ name }) => joinNames(group, name));
+  let count = 0;
+  for (let names = foldersIn(''), depth = 1; names.length > 0; depth++) {
+    count += names.length;
+    checkLimit('groupMembers', count, printable(storage.locate(root)));
+    checkLimit('axes', depth, `The depth of the groups in ${printable(storage.locate(root))}`);
+    const below = await mapAtOnce(names, 16, async (name) => {
+      source.signal?.throwIfAborted();
+      const folder = joinNames(root, name);
+      const node = await readNode(storage, folder).catch((error: unknown) => {
+        if (!isRefusal(error)) throw error;
+        entries.push({ key: name, error });
+      });
+      if (node?.isArray) entries.push(entryOf(name, node));
+      return node && !node.isArray ? foldersIn(name, (await storage.list(folder)) ?? []) : [];
+    });
+    names = below.flat();
+  }
+  return entries.sort((a, b) => (a.key < b.key ? -1 : 1));
+}
+
+/** The array or group in a folder, if there is one. Where it is in both versions, 3 counts. */
+export async function readNode(storage: Storage, folder: string): Promise<StampedNode | undefined> {
+  const read = (name: string): ReturnType<typeof readJson> => readJson(storage, joinNames(folder, name));
+  let refused: unknown;
+  // A server that may not be listed refuses a missing name. That stands only if nothing else is found.
+  const probe = (name: string): ReturnType<typeof readJson> =>
+    read(name).catch((error: unknown) => {
+      if (fieldsOf(error).status !== 403) throw error;
+      refused ??= error;
+      return undefined;
+    });
+  const current = await probe('zarr.json');
+  if (current) return checkVersion({ ...current, isArray: current.fields.node_type !== 'group' }, 3);
+  const [array, group] = await settleAll(['.zarray', '.zgroup'].map(probe));
+  if (array) {
+    const fields = { ...array.fields, attributes: (await read('.zattrs'))?.fields };
+    return checkVersion({ ...array, fields, isArray: true }, 2);
+  }
+  if (!group && refused) throw refused;
+  return group && checkVersion({ ...group, isArray: false }, 2);
+}
+
+/** A JSON file, if it is there. */
+export async function readJson(
+  storage: Storage,
+  name: string,
+): Promise<{ path: string; fields: Fields; stamp: Stamp } | undefined> {
+  const start = await peek(storage, name, 64 * KiB);
+  if (!start) return undefined;
+  const path = storage.locate(name);
+  return { path, fields: parseJson(path, await readStart(storage, start, start.stamp.size)), stamp: start.stamp };
+}
+
+/** The nodes below a group, as the group's own copy of their metadata has them. */
+async function readConsolidated(
+  storage: Storage,
+  root: string,
+  group: StampedNode | undefined,
+): Promise<Map<string, StampedNode> | undefined> {
+  const isCurrent = group?.fields.zarr_format === 3;
+  const file = isCurrent ? group : await readJson(storage, joinNames(root, '.zmetadata'));
+  const all = (isCurrent ? fieldsOf(group.fields.consolidated_metadata) : file?.fields)?.metadata;
+  if (!file || !isFields(all)) return undefined;
+  const nodes = new Map<string, StampedNode>();
+  for (const name of Object.keys(all).sort()) {
+    if (!isCurrent && !/(^|\/)\.zarray$/.test(name)) continue;
+    const key = isCurrent ? name : name.slice(0, -8);
+    if (name !== '.zarray' && !staysInside(key)) throw damaged(file.path, `the name ${show(name)} leads outside it`);
+    const own = fieldsOf(all[name]);
+    const fields = isCurrent ? own : { ...own, attributes: all[joinNames(key, '.zattrs')] };
+    const path = storage.locate(joinNames(root, key));
+    nodes.set(key, { path, fields, stamp: file.stamp, isArray: own.node_type !== 'group' });
+  }
+  return nodes;
+}
+
+function checkVersion(node: StampedNode, version: number): StampedNode {
+  const stated = node.fields.zarr_format;
+  if (stated === version) return node;
+  if (typeof stated !== 'number') throw damaged(node.path, 'it has no zarr_format');
+  const fault = `has the zarr_format ${stated}, where only ${version} can be read. Copy it with zarr-python.`;
+  throw refusal('ERR_FORMAT_VERSION', node.path, fault);
+}
