@@ -6,6 +6,7 @@ import { openStorage } from '../storage/open-storage.js';
 import type { StorageRef } from '../storage/storage.js';
 import type { Entry, Format, Source, SourceFile } from './format.js';
 import { fieldsOf, isFields, parseJson } from './json.js';
+import { childRef, parentRef } from './location.js';
 import { npy } from './npy/npy.js';
 import { npz } from './npy/npz.js';
 import { otherFormat, refusal } from './refusals.js';
@@ -20,7 +21,8 @@ export const HEAD_BYTES = 4 * KiB;
 /** A store is a folder. Of files, its own metadata stands for it. */
 export const zarr: Format = {
   name: 'zarr',
-  matches: (head) => /^\W*\{.*"(zarr_format|chunk_grid|zarr_consolidated_format)"/s.test(head.toString('latin1')),
+  matches: (head) =>
+    /^\W*\{.*"(zarr_format|chunk_grid|zarr_consolidated_format)"/s.test(head.toString('latin1')),
   list: async (file, key) => (await listZarr(await parentOf(file), key)) ?? unknownFile(file),
   draft: draftZarr,
 };
@@ -52,22 +54,8 @@ export async function findEntries(ref: StorageRef, key?: string, signal?: AbortS
   return (await listFolder(source, key)) ?? listInside(source, key);
 }
 
-/** The place of a name inside another. */
-export function childRef(ref: StorageRef, name: string): StorageRef {
-  const below = (path: string, part: string): string => `${path.replace(/\/$/, '')}/${part}`;
-  if (ref.kind === 'local') return { ...ref, path: below(ref.path, name) };
-  if (ref.kind === 's3') return { ...ref, key: ref.key === '' ? name : below(ref.key, name) };
-  return { ...ref, url: below(ref.url, name.split('/').map(encodeURIComponent).join('/')) };
-}
-
 async function parentOf({ ref, signal }: Source): Promise<Source> {
-  const above = (path: string): string => path.replace(/\/?[^/]*$/, '');
-  const parent =
-    ref.kind === 'local'
-      ? { ...ref, path: dirname(ref.path) }
-      : ref.kind === 's3'
-        ? { ...ref, key: above(ref.key) }
-        : { ...ref, url: above(ref.url) };
+  const parent = parentRef(ref);
   return { ref: parent, storage: await openStorage(parent, signal), signal };
 }
 
@@ -103,7 +91,8 @@ async function listInside({ ref, storage, signal }: Source, key?: string): Promi
   let inside = '';
   for (let file = ref.kind === 'local' ? ref.path : '.'; file !== dirname(file); file = dirname(file)) {
     const stats = await stat(file).catch(() => undefined);
-    if (stats && inside === '') throw refusal('ERR_INVALID_ARGUMENT', path, 'is not a regular file or a folder.');
+    if (stats && inside === '')
+      throw refusal('ERR_INVALID_ARGUMENT', path, 'is not a regular file or a folder.');
     if (stats?.isFile()) {
       const entries = await findEntries({ kind: 'local', path: file }, inside + (key ?? ''), signal);
       const found = entries.filter((entry) => `${entry.key}/`.startsWith(inside));

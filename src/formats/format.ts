@@ -1,7 +1,7 @@
 import type { Shape } from '../shapes/shape.js';
 import type { Storage, StorageRef } from '../storage/storage.js';
 import type { ItemType } from './item-type.js';
-import type { Stamp } from './stamp.js';
+import type { Peeked, Stamp } from './stamp.js';
 import type { Pipeline } from './zarr/pipeline.js';
 import type { ZipMember } from './zip/directory.js';
 
@@ -80,10 +80,7 @@ export interface Source {
 }
 
 /** One that is a file, with its first bytes. */
-export interface SourceFile extends Source {
-  stamp: Stamp;
-  head: Buffer;
-}
+export type SourceFile = Source & Peeked;
 
 /** What reading or writing a box takes. */
 export interface Cost {
@@ -100,7 +97,8 @@ export interface ArrayToSave extends ArrayInfo {
 
 /** How a result is encoded. */
 export interface Encoding {
-  compression?: { codec: string; level?: number } | false;
+  /** Without a codec, it is the format's usual one. */
+  compression?: { codec?: string; level?: number } | false;
   zarrVersion?: 2 | 3;
 }
 

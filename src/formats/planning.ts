@@ -35,7 +35,10 @@ export function readCost(array: FileArray, box: Shape, isAligned = false): Cost 
   const touched = (lengths: Shape): number =>
     lengthOf(
       lengths.map((length, axis) =>
-        Math.min(Math.ceil((box[axis] + (isAligned ? 0 : length - 1)) / length), Math.ceil(shape[axis] / length)),
+        Math.min(
+          Math.ceil((box[axis] + (isAligned ? 0 : length - 1)) / length),
+          Math.ceil(shape[axis] / length),
+        ),
       ),
     );
   const count = touched(chunk.shape);
@@ -44,7 +47,8 @@ export function readCost(array: FileArray, box: Shape, isAligned = false): Cost 
   const fetching = Math.min(count, atOnce) * (inflating + (isPlain(chunk) ? GATHER_BYTES : chunk.bound));
   // Chunks are decoded one at a time: in two buffers, and in a compressor's own memory.
   const decoding = isPlain(chunk) ? 0 : 4 * chunk.bound;
-  const indexes = Math.min(touched(layout.pipeline.shape), atOnce) * 2 * (layout.pipeline.shard?.index.bound ?? 0);
+  const indexes =
+    Math.min(touched(layout.pipeline.shape), atOnce) * 2 * (layout.pipeline.shard?.index.bound ?? 0);
   return { bytes: count * lengthOf(chunk.shape) * item.bytes, extraBytes: fetching + decoding + indexes };
 }
 

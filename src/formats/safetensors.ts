@@ -64,7 +64,10 @@ export const safetensors: Format = {
       }
       const item = itemType(name, '<');
       if (lengthOf(shape) * item.bytes !== end - begin) {
-        throw damaged(path, `${show(key)} has ${end - begin} bytes, which do not fit its shape ${show(shape)}`);
+        throw damaged(
+          path,
+          `${show(key)} has ${end - begin} bytes, which do not fit its shape ${show(shape)}`,
+        );
       }
       return {
         key,
@@ -92,7 +95,9 @@ export const safetensors: Format = {
   draft(path, arrays, encoding) {
     refuseCompression('safetensors', encoding);
     const metadata = metadataOf(arrays);
-    const header = new Map<string, unknown>(metadata.size > 0 ? [[METADATA, Object.fromEntries(metadata)]] : []);
+    const header = new Map<string, unknown>(
+      metadata.size > 0 ? [[METADATA, Object.fromEntries(metadata)]] : [],
+    );
     const begins = new Map<ArrayToSave, number>();
     const bytesOfItem = ({ dtype }: ArrayToSave): number => dtypeNamed(dtype).itemBytes;
     let end = 0;

@@ -7,7 +7,8 @@ const tables = new Map<string, Uint32Array>();
 export function widenFloats(type: string, narrow: Uint8Array, wide: Uint8Array): void {
   const singles = new Uint32Array(wide.buffer, wide.byteOffset, wide.length / 4);
   const table = tableOf(type);
-  const codes = table.length === 256 ? narrow : new Uint16Array(narrow.buffer, narrow.byteOffset, singles.length);
+  const codes =
+    table.length === 256 ? narrow : new Uint16Array(narrow.buffer, narrow.byteOffset, singles.length);
   for (let n = 0; n < singles.length; n++) singles[n] = table[codes[n]];
 }
 

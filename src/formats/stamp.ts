@@ -1,5 +1,6 @@
-import { checkLimit } from '../errors/limits.js';
 import { printable } from '../errors/errors.js';
+import { checkLimit } from '../errors/limits.js';
+import { withStoredFile } from '../storage/open-storage.js';
 import type { Storage, StoredFile } from '../storage/storage.js';
 import { refusal } from './refusals.js';
 
@@ -10,33 +11,23 @@ export interface Stamp {
   version: string;
 }
 
+/** A file's stamp, and its first bytes. */
+export interface Peeked {
+  stamp: Stamp;
+  head: Buffer;
+}
+
 /** What a format needs of an open file, a member of an archive, or bytes in memory. */
 export type Ranges = Pick<StoredFile, 'size' | 'read'>;
 
-/** Runs `work` on a file, and then closes it. Gives undefined if there is none. */
-export async function withOpen<T>(
-  opening: Promise<StoredFile | undefined>,
-  work: (file: StoredFile) => Promise<T>,
-): Promise<T | undefined> {
-  const file = await opening;
-  try {
-    return file && (await work(file));
-  } finally {
-    await file?.close();
-  }
-}
-
-/** A file's stamp and its first `length` bytes, or all of a shorter one. Undefined if there is no such file. */
-export function peek(
-  storage: Storage,
-  name: string,
-  length: number,
-): Promise<{ stamp: Stamp; head: Buffer } | undefined> {
+/** Reads a file's first `length` bytes, or all of a shorter one. Undefined if there is no such file. */
+export function peek(storage: Storage, name: string, length: number): Promise<Peeked | undefined> {
   const head = Buffer.alloc(length);
-  return withOpen(storage.open(name, head), async (file) => ({
+  const describe = async (file: StoredFile): Promise<Peeked> => ({
     stamp: { name, size: file.size, version: await file.version() },
     head: head.subarray(0, file.size),
-  }));
+  });
+  return withStoredFile(storage, name, describe, head);
 }
 
 /** Runs `work` on a stamped file, and rejects if it is not the same file both before and after. */
@@ -50,7 +41,7 @@ export async function withStamped<T>(
   const check = async (file: StoredFile): Promise<void> => {
     if (file.size !== stamp.size || (await file.version()) !== stamp.version) throw changed();
   };
-  const done = await withOpen(storage.open(stamp.name), async (file) => {
+  const done = await withStoredFile(storage, stamp.name, async (file) => {
     await check(file);
     const result = await work(file);
     await check(file);
@@ -74,11 +65,7 @@ export async function readMetadata(
 }
 
 /** The first `length` bytes of a file that has been peeked at, which is read again only if they are more. */
-export async function readStart(
-  storage: Storage,
-  { stamp, head }: { stamp: Stamp; head: Buffer },
-  length: number,
-): Promise<Buffer> {
+export async function readStart(storage: Storage, { stamp, head }: Peeked, length: number): Promise<Buffer> {
   if (length <= head.length) return head.subarray(0, length);
   return withStamped(storage, stamp, (file) => readMetadata(file, storage.locate(stamp.name), 0, length));
 }

@@ -7,7 +7,7 @@ let crc32: Crc32 | undefined;
 
 /** The CRC-32 of the views, joined. `seed` is that of the bytes before them. */
 export function checksum(views: readonly Uint8Array[], seed = 0): number {
-  crc32 ??= fastestCrc32();
+  crc32 ??= nativeChecksums()?.crc32 ?? portableCrc32;
   let sum = seed;
   // For an empty view, zlib can return 0 in place of the seed.
   for (const view of views) if (view.length > 0) sum = crc32(view, sum);
@@ -15,12 +15,12 @@ export function checksum(views: readonly Uint8Array[], seed = 0): number {
 }
 
 /** The optional native package gives the same CRC-32 as zlib, about twice as fast. */
-function fastestCrc32(): Crc32 {
+export function nativeChecksums(): Record<'crc32' | 'crc32c', Crc32> | undefined {
   // Not inline, where a bundler would follow it.
   const here = import.meta.url;
   try {
-    return createRequire(here)('@node-rs/crc32').crc32;
+    return createRequire(here)('@node-rs/crc32');
   } catch {
-    return portableCrc32;
+    return undefined;
   }
 }

@@ -16,8 +16,9 @@ export async function withStoredFile<T>(
   storage: Storage,
   name: string,
   work: (file: StoredFile) => Promise<T>,
+  head?: Uint8Array,
 ): Promise<T | undefined> {
-  const file = await storage.open(name);
+  const file = await storage.open(name, head);
   return file && closing(work(file), () => file.close());
 }
 

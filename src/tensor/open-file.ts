@@ -19,13 +19,19 @@ export async function openFile(
   // The key of a group, or of a member that has records, stands for the arrays in it.
   const inside = entries.filter((entry) => !name || entry.key.startsWith(`${name}/`));
   const arrays = inside.filter((entry) => entry.dtype !== undefined || isBroken(entry));
-  const entry = find(key) ?? find(name) ?? find(name?.replace(/\.npy$/, '')) ?? (arrays.length > 1 ? undefined : (arrays[0] ?? inside[0]));
+  const entry =
+    find(key) ??
+    find(name) ??
+    find(name?.replace(/\.npy$/, '')) ??
+    (arrays.length > 1 ? undefined : (arrays[0] ?? inside[0]));
   if (entry && 'error' in entry) throw entry.error;
   if (entry) return entry;
 
   const keys = (arrays.length > 0 ? arrays : entries.filter(({ dtype }) => dtype)).map(({ key }) => key);
-  const more = keys.length > KEYS_SHOWN ? `, and ${keys.length - KEYS_SHOWN} more that Tensor.list() gives` : '';
-  const fault = arrays.length > 1 ? `holds ${keys.length} arrays` : `has no array${name ? ` ${show(key)}` : ''}`;
+  const more =
+    keys.length > KEYS_SHOWN ? `, and ${keys.length - KEYS_SHOWN} more that Tensor.list() gives` : '';
+  const fault =
+    arrays.length > 1 ? `holds ${keys.length} arrays` : `has no array${name ? ` ${show(key)}` : ''}`;
   const advice =
     keys[0] === ''
       ? ' It is one array: leave out the key.'

@@ -24,14 +24,19 @@ export function bloscSize(frame: Buffer): number {
 }
 
 /** Decodes a frame into memory of its {@link bloscSize}. */
-export function decodeBlosc(frame: Buffer, target: Uint8Array, loaded: Record<'zstd' | 'lz4', Compressor>): void {
+export function decodeBlosc(
+  frame: Buffer,
+  target: Uint8Array,
+  loaded: Record<'zstd' | 'lz4', Compressor>,
+): void {
   const [, , flags, width] = frame;
   if (flags & FLAGS.uncompressed) {
     copyExactly(frame.subarray(HEADER_BYTES), target);
     return;
   }
   const blockBytes = frame.readUInt32LE(8);
-  if (blockBytes === 0 || blockBytes > target.length || width === 0) throw new Error('its blocks have no size');
+  if (blockBytes === 0 || blockBytes > target.length || width === 0)
+    throw new Error('its blocks have no size');
   const decompress = decompressorOf(flags >> 5, loaded);
   const isByteShuffled = flags & FLAGS.byteShuffle && width > 1;
   const isSplit = !(flags & FLAGS.notSplit) && width <= 16 && blockBytes >= 128 * width;
@@ -46,7 +51,10 @@ export function decodeBlosc(frame: Buffer, target: Uint8Array, loaded: Record<'z
       const end = at + 4 + frame.readUInt32LE(at);
       if (end > frame.length || streamBytes % 1 > 0) throw new Error('a block lies outside the frame');
       const stream = frame.subarray(at + 4, end);
-      (stream.length === streamBytes ? copyExactly : decompress)(stream, streams.subarray(done, done + streamBytes));
+      (stream.length === streamBytes ? copyExactly : decompress)(
+        stream,
+        streams.subarray(done, done + streamBytes),
+      );
       at = end;
     }
     if (isByteShuffled) unshuffle(streams, block, width);
@@ -56,7 +64,12 @@ export function decodeBlosc(frame: Buffer, target: Uint8Array, loaded: Record<'z
 }
 
 /** A frame of shuffled bytes, compressed with LZ4. */
-export function encodeBlosc(bytes: Uint8Array, width: number, lz4: Compressor, allocate: Allocate): Uint8Array {
+export function encodeBlosc(
+  bytes: Uint8Array,
+  width: number,
+  lz4: Compressor,
+  allocate: Allocate,
+): Uint8Array {
   const blockBytes = Math.min(bytes.length, BLOCK_BYTES);
   const count = Math.ceil(bytes.length / blockBytes);
   const memory = allocate(HEADER_BYTES + 8 * count + bytes.length);
@@ -86,7 +99,10 @@ function decompressorOf(codec: number, { zstd, lz4 }: Record<'zstd' | 'lz4', Com
     return (source, target) => copyExactly(inflateSync(source, { maxOutputLength: target.length }), target);
   }
   if (codec !== CODECS.snappy) throw new Error('the frame names no known compressor');
-  throw failure('ERR_UNSUPPORTED_VALUE', "uses snappy, in blosc, which can't be read. Copy it with zarr-python.");
+  throw failure(
+    'ERR_UNSUPPORTED_VALUE',
+    "uses snappy, in blosc, which can't be read. Copy it with zarr-python.",
+  );
 }
 
 function copyExactly(source: Uint8Array, target: Uint8Array): void {

@@ -56,8 +56,12 @@ export function decode(
       decoded = decodeStep(step, decoded, output, bound);
       check(decoded.length);
     } catch (error) {
-      if (codeOf(error) === 'ERR_UNSUPPORTED_VALUE') throw refusal('ERR_UNSUPPORTED_VALUE', path, messageOf(error));
-      throw damaged(path, `it fails its ${step.name} codec (${printable(messageOf(error)).replace(/\.$/, '')})`);
+      if (codeOf(error) === 'ERR_UNSUPPORTED_VALUE')
+        throw refusal('ERR_UNSUPPORTED_VALUE', path, messageOf(error));
+      throw damaged(
+        path,
+        `it fails its ${step.name} codec (${printable(messageOf(error)).replace(/\.$/, '')})`,
+      );
     }
   }
   if (decoded !== place) use(decoded);
@@ -67,7 +71,12 @@ export function decode(
 }
 
 /** Applies the steps of a pipeline that this library has made, and gives the pieces of the chunk's file. */
-export function encode({ steps, bound }: Pipeline, bytes: Uint8Array, width: number, allocate: Allocate): Uint8Array[] {
+export function encode(
+  { steps, bound }: Pipeline,
+  bytes: Uint8Array,
+  width: number,
+  allocate: Allocate,
+): Uint8Array[] {
   // A compressor's result does not outlast its next call.
   const kept = (result: Uint8Array): Uint8Array => {
     const copy = allocate(bound).subarray(0, result.length);
@@ -78,7 +87,8 @@ export function encode({ steps, bound }: Pipeline, bytes: Uint8Array, width: num
   for (const step of steps) {
     const [input] = pieces;
     if (step.name === 'zstd') pieces = [kept(zstd.compress(input, step.level || 3))];
-    else if (step.name === 'lz4') pieces = [littleEndian(input.length), kept(lz4.compress(input, step.level || 1))];
+    else if (step.name === 'lz4')
+      pieces = [littleEndian(input.length), kept(lz4.compress(input, step.level || 1))];
     else if (step.name === 'blosc') pieces = [encodeBlosc(input, width, lz4, allocate)];
     else if (step.name === 'crc32c') pieces.push(littleEndian(crc32c(pieces)));
     else if (step.name === 'gzip') pieces = [gzipSync(input, { level: step.level })];
@@ -111,7 +121,8 @@ function decodeStep(step: Step, bytes: Uint8Array, output: Allocate, bound: numb
       const inflated = (step.name === 'gzip' ? gunzipSync : inflateSync)(input, options);
       const copy = into(inflated.length, (target) => target.set(inflated));
       // A small result lies in Node's pool, and is let be.
-      if (inflated.buffer.byteLength === bound && bound !== Buffer.poolSize) spareMemory.give(inflated.buffer);
+      if (inflated.buffer.byteLength === bound && bound !== Buffer.poolSize)
+        spareMemory.give(inflated.buffer);
       return copy;
     }
     case 'crc32c':

@@ -44,7 +44,8 @@ export async function packArchive(_value: unknown, _index: number, context: Cont
           await file.read([bytes], size);
           size += bytes.length;
           sum = checksum([bytes], sum);
-          const pieces = level === undefined ? [bytes] : await deflatePieces(bytes, level, size === file.size);
+          const pieces =
+            level === undefined ? [bytes] : await deflatePieces(bytes, level, size === file.size);
           end += await writeFully(archive, pieces, end);
         }
       });

@@ -21,7 +21,12 @@ import { axesOf, offsetOf, type View } from './strided-copy.js';
  * @param target Aligned as the block's typed array would be.
  * @returns The bytes that were fetched.
  */
-export async function readBox(array: FileArray, box: Box, target: Uint8Array, signal?: AbortSignal): Promise<number> {
+export async function readBox(
+  array: FileArray,
+  box: Box,
+  target: Uint8Array,
+  signal?: AbortSignal,
+): Promise<number> {
   const { item, layout } = array;
   const count = lengthOf(box.shape);
   if (count === 0) return 0;

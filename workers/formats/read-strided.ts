@@ -36,8 +36,18 @@ export function counted(file: Ranges, count: { fetched: number }): Ranges {
  * Copies items from a file, where the first is at `start`, to memory. Runs that are long or far apart are read
  * straight to their places. Others are gathered, a bounded amount at a time.
  */
-export async function readStrided(file: Ranges, start: number, target: Uint8Array, axes: Axis[]): Promise<void> {
-  const readRuns = async (position: number, bytes: Uint8Array, outer: Axis[], length: number): Promise<void> => {
+export async function readStrided(
+  file: Ranges,
+  start: number,
+  target: Uint8Array,
+  axes: Axis[],
+): Promise<void> {
+  const readRuns = async (
+    position: number,
+    bytes: Uint8Array,
+    outer: Axis[],
+    length: number,
+  ): Promise<void> => {
     await mapAtOnce(offsetsOf(outer), READS_AT_ONCE, ([from, to]) =>
       file.read([bytes.subarray(to, to + length)], position + from),
     );

@@ -82,7 +82,8 @@ class ChunkReader {
       withScratch(async (allocate) => {
         const name = chunkName(this.#layout, part.coordinates, folder);
         const path = storage.locate(name);
-        const head = isReadWhole(pipeline) && pipeline.bound <= HEAD_BYTES ? allocate(pipeline.bound) : undefined;
+        const head =
+          isReadWhole(pipeline) && pipeline.bound <= HEAD_BYTES ? allocate(pipeline.bound) : undefined;
         const read = async (file: StoredFile): Promise<true> => {
           checkSize(pipeline, file.size, path);
           if (head) {
@@ -102,7 +103,10 @@ class ChunkReader {
       await turns?.acquire();
       return withScratch(async (allocate) => {
         // Buffers of one length can be recycled.
-        const bytes = allocate(pipeline.bound <= HEAD_BYTES ? pipeline.bound : file.size).subarray(0, file.size);
+        const bytes = allocate(pipeline.bound <= HEAD_BYTES ? pipeline.bound : file.size).subarray(
+          0,
+          file.size,
+        );
         await file.read([bytes], 0);
         await this.#decodeChunk(bytes, pipeline, part, path);
       }).finally(() => turns?.release());
@@ -138,7 +142,8 @@ class ChunkReader {
     path: string,
   ): Promise<void> {
     const indexBytes = index.size ?? 0;
-    if (file.size < indexBytes) throw damaged(path, `it has ${file.size} bytes, and its index needs ${indexBytes}`);
+    if (file.size < indexBytes)
+      throw damaged(path, `it has ${file.size} bytes, and its index needs ${indexBytes}`);
     await withScratch(async (allocate) => {
       const stored = allocate(indexBytes);
       await file.read([stored], isIndexAtStart ? 0 : file.size - indexBytes);
@@ -188,7 +193,9 @@ function checkSize(pipeline: Pipeline, size: number, path: string): void {
 /** The parts of a box in a grid of chunks, in row-major order. Each starts from its own chunk's corner. */
 function* partsOf(box: Box, chunk: Shape, view: View): Generator<Part> {
   const first = box.start.map((start, axis) => Math.floor(start / chunk[axis]));
-  const grid = box.start.map((start, axis) => Math.ceil((start + box.shape[axis]) / chunk[axis]) - first[axis]);
+  const grid = box.start.map(
+    (start, axis) => Math.ceil((start + box.shape[axis]) / chunk[axis]) - first[axis],
+  );
   for (let n = 0, count = lengthOf(grid); n < count; n++) {
     const coordinates = coordinatesOf(n, grid).map((coordinate, axis) => first[axis] + coordinate);
     const corner = coordinates.map((coordinate, axis) => coordinate * chunk[axis] - box.start[axis]);

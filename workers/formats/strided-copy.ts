@@ -82,11 +82,15 @@ export function stridedCopy(source: Uint8Array, target: Uint8Array, layout: Axis
     for (const [from, to] of offsetsOf(outer)) target.set(source.subarray(from, from + run), to);
     return;
   }
-  const bits = outer.reduce((all, { from, to }) => all | from | to, run | source.byteOffset | target.byteOffset);
+  const bits = outer.reduce(
+    (all, { from, to }) => all | from | to,
+    run | source.byteOffset | target.byteOffset,
+  );
   const Word = bits & 1 ? Uint8Array : bits & 2 ? Uint16Array : Uint32Array;
   const width = Word.BYTES_PER_ELEMENT;
   const [input, output] = [source, target].map(
-    ({ buffer, byteOffset, length }) => new Word(buffer as ArrayBuffer, byteOffset, Math.floor(length / width)),
+    ({ buffer, byteOffset, length }) =>
+      new Word(buffer as ArrayBuffer, byteOffset, Math.floor(length / width)),
   );
   const axes = outer.map(({ length, from, to }) => ({ length, from: from / width, to: to / width }));
   axes.push({ length: run / width, from: 1, to: 1 });

@@ -4,7 +4,7 @@ import type { ArrayToSave, Draft, Encoding, Entry, Format, SourceFile, StridedLa
 import { numpyDtype } from '../item-type.js';
 import { readStart } from '../stamp.js';
 import { formatNpyHeader, NPY_MAGIC } from './format-header.js';
-import { type Field, findDataStart, parseHeader } from './parse-header.js';
+import { type Field, findDataStart, parseHeader } from './header.js';
 
 /** NumPy's file of one array. Each field of an array of records is an array of its own. */
 export const npy: Format = {

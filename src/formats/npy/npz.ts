@@ -1,14 +1,14 @@
-import { crc32 } from 'node:zlib';
 import { mapAtOnce } from '../../async/map-at-once.js';
 import { invalid } from '../../errors/errors.js';
+import { checksum } from '../../storage/checksum.js';
 import type { Entry, Format, SourceFile } from '../format.js';
 import { checkKey, damaged, isRefusal, refusal } from '../refusals.js';
 import { peek, readStart, withStamped } from '../stamp.js';
 import { listZarr } from '../zarr/hierarchy.js';
 import { ZipArchive } from '../zip/archive.js';
 import type { ZipMember } from '../zip/directory.js';
+import { findDataStart, parseHeader } from './header.js';
 import { draftNpy, entryOfField, npy } from './npy.js';
-import { findDataStart, parseHeader } from './parse-header.js';
 
 /** Enough for the header of any array that has no records. */
 const HEAD_BYTES = 2048;
@@ -35,7 +35,7 @@ export const npz: Format = {
     }),
 
   draft(path, arrays, { compression }) {
-    if (compression && !/^(default|deflate|gzip|zlib)$/.test(compression.codec)) {
+    if (compression && !/^(deflate|gzip|zlib)$/.test(compression.codec ?? 'deflate')) {
       throw invalid('The compression of an .npz file', "'deflate' or false", compression.codec);
     }
     const level = compression ? (compression.level ?? 6) : undefined;
@@ -58,7 +58,7 @@ async function readMember(file: SourceFile, archive: ZipArchive, member: ZipMemb
     const start = await peek(archive, member.name, HEAD_BYTES);
     if (!start || !npy.matches(start.head)) throw damaged(path, 'it does not start as a .npy file does');
     const header = await readStart(archive, start, findDataStart(path, start.head, member.size));
-    const place = { ...member, headerBytes: header.length, headerChecksum: crc32(header) };
+    const place = { ...member, headerBytes: header.length, headerChecksum: checksum([header]) };
     return parseHeader(path, header, member.size).map((field) =>
       entryOfField(file, { ...field, names: [key, ...field.names] }, place),
     );

@@ -40,7 +40,10 @@ export function draftZarr(path: string, arrays: readonly ArrayToSave[], encoding
     return { shape, dtype, chunks, path: join(path, key), layout: { prefix, separator, pipeline } };
   });
   if (!keys.has('')) consolidate(documents, zarrVersion);
-  const files = [...documents].map(([name, fields]) => ({ path: join(path, name), bytes: jsonBytes(fields) }));
+  const files = [...documents].map(([name, fields]) => ({
+    path: join(path, name),
+    bytes: jsonBytes(fields),
+  }));
   return { targets, files };
 }
 
@@ -81,15 +84,19 @@ interface Compressor {
   configuration: Fields;
 }
 
-function compressorOf({ compression = { codec: 'zstd' } }: Encoding): Compressor | undefined {
+function compressorOf({ compression = {} }: Encoding): Compressor | undefined {
   if (!compression) return undefined;
-  const name = compression.codec.replace(/^default$/, 'zstd').replace(/^deflate$/, 'gzip');
+  const name = (compression.codec ?? 'zstd').replace(/^deflate$/, 'gzip');
   const [usual, highest] = LEVELS.get(name) ?? [];
-  if (!highest) throw invalid('The compression of a Zarr store', `${[...LEVELS.keys()].join(', ')} or false`, name);
+  if (!highest)
+    throw invalid('The compression of a Zarr store', `${[...LEVELS.keys()].join(', ')} or false`, name);
   const { level = usual } = compression;
   if (name === 'lz4') return { name, configuration: { acceleration: 1 } };
   if (level < 0 || level > highest) throw invalid('level', `from 0 to ${highest}`, level);
-  return { name, configuration: name === 'blosc' ? { cname: 'lz4', clevel: level, blocksize: 0 } : { level } };
+  return {
+    name,
+    configuration: name === 'blosc' ? { cname: 'lz4', clevel: level, blocksize: 0 } : { level },
+  };
 }
 
 function version3(array: ArrayToSave, compressor: Compressor | undefined): [string, Fields][] {
@@ -101,13 +108,18 @@ function version3(array: ArrayToSave, compressor: Compressor | undefined): [stri
     const typesize = dtypeNamed(dtype).itemBytes;
     const more = name === 'zstd' ? { checksum: false } : name === 'blosc' && { shuffle: 'shuffle', typesize };
     const configuration = { ...compressor.configuration, ...more };
-    codecs.push({ name: /zlib|lz4/.test(name) ? `numcodecs.${name}` : name, configuration }, { name: 'crc32c' });
+    codecs.push(
+      { name: /zlib|lz4/.test(name) ? `numcodecs.${name}` : name, configuration },
+      { name: 'crc32c' },
+    );
   }
   const fields = {
     zarr_format: 3,
     node_type: 'array',
     shape,
-    data_type: time ? { name: `numpy.${time}`, configuration: { unit, scale_factor: Number(scale || 1) } } : dtype,
+    data_type: time
+      ? { name: `numpy.${time}`, configuration: { unit, scale_factor: Number(scale || 1) } }
+      : dtype,
     chunk_grid: { name: 'regular', configuration: { chunk_shape: chunks } },
     chunk_key_encoding: { name: 'default', configuration: { separator: '/' } },
     fill_value: dtype === 'bool' ? false : dtype.startsWith('complex') ? [0, 0] : 0,
@@ -131,7 +143,11 @@ function version2(array: ArrayToSave, compressor: Compressor | undefined): [stri
     fill_value: missingValue(missing, code),
     filters: null,
     compressor: compressor
-      ? { id: compressor.name, ...compressor.configuration, ...(compressor.name === 'blosc' && { shuffle: 1 }) }
+      ? {
+          id: compressor.name,
+          ...compressor.configuration,
+          ...(compressor.name === 'blosc' && { shuffle: 1 }),
+        }
       : null,
     dimension_separator: '.',
   };
@@ -180,7 +196,9 @@ function consolidate(documents: Documents, version: number): void {
     return;
   }
   const below = [...documents].filter(([name]) => name !== 'zarr.json');
-  const metadata = Object.fromEntries(below.map(([name, fields]) => [name.replace(/\/zarr\.json$/, ''), fields]));
+  const metadata = Object.fromEntries(
+    below.map(([name, fields]) => [name.replace(/\/zarr\.json$/, ''), fields]),
+  );
   const consolidated = { kind: 'inline', must_understand: false, metadata };
   documents.set('zarr.json', { ...documents.get('zarr.json'), consolidated_metadata: consolidated });
 }

@@ -2,7 +2,7 @@ import { mapAtOnce } from '../../async/map-at-once.js';
 import { settleAll } from '../../async/settle-all.js';
 import { failure, printable, show } from '../../errors/errors.js';
 import { checkLimit, KiB } from '../../errors/limits.js';
-import type { Storage } from '../../storage/storage.js';
+import type { Listed, Storage } from '../../storage/storage.js';
 import type { Entry, Source } from '../format.js';
 import { type Fields, fieldsOf, isFields, parseJson } from '../json.js';
 import { checkKey, damaged, isRefusal, refusal, staysInside } from '../refusals.js';
@@ -60,10 +60,11 @@ export async function listZarr(source: Source, key?: string, zipped?: Zipped): P
   if (top?.isArray) return [entryOf('', top)];
 
   // Where there are listings they are used, since consolidated metadata can be out of date.
-  const listing = top && (await storage.list(root));
+  const listing = await storage.list(root);
   if (!listing) {
     const nodes = await readConsolidated(storage, root, top);
-    if (nodes) return [...nodes].filter(([, node]) => node.isArray).map(([name, node]) => entryOf(name, node));
+    if (nodes)
+      return [...nodes].filter(([, node]) => node.isArray).map(([name, node]) => entryOf(name, node));
     if (!top) return undefined;
     const fault = wanted ? `has no array ${show(wanted)}, and` : 'is a Zarr group that';
     const advice = "Give an array's key, or run zarr.consolidate_metadata() on the store.";
@@ -72,10 +73,8 @@ export async function listZarr(source: Source, key?: string, zipped?: Zipped): P
   }
 
   const entries: Entry[] = [];
-  const foldersIn = (group: string, listed = listing): string[] =>
-    listed.filter(({ name, isFolder }) => isFolder && staysInside(name)).map(({ name }) => joinNames(group, name));
   let count = 0;
-  for (let names = foldersIn(''), depth = 1; names.length > 0; depth++) {
+  for (let names = membersOf('', top, listing), depth = 1; names.length > 0; depth++) {
     count += names.length;
     checkLimit('groupMembers', count, printable(storage.locate(root)));
     checkLimit('axes', depth, `The depth of the groups in ${printable(storage.locate(root))}`);
@@ -85,13 +84,21 @@ export async function listZarr(source: Source, key?: string, zipped?: Zipped): P
       const node = await readNode(storage, folder).catch((error: unknown) => {
         if (!isRefusal(error)) throw error;
         entries.push({ key: name, error });
+        return undefined;
       });
       if (node?.isArray) entries.push(entryOf(name, node));
-      return node && !node.isArray ? foldersIn(name, (await storage.list(folder)) ?? []) : [];
+      return node?.isArray ? [] : membersOf(name, node, (await storage.list(folder)) ?? []);
     });
     names = below.flat();
   }
-  return entries.sort((a, b) => (a.key < b.key ? -1 : 1));
+  return top || entries.length > 0 ? entries.sort((a, b) => (a.key < b.key ? -1 : 1)) : undefined;
+}
+
+/** The keys that may be members of a group. Some writers give a group no metadata: it has nothing but folders. */
+function membersOf(key: string, group: Node | undefined, listing: Listed[]): string[] {
+  const listed = listing.filter(({ name }) => (group ? staysInside(name) : !name.startsWith('.')));
+  const folders = listed.filter(({ isFolder }) => isFolder);
+  return group || folders.length === listed.length ? folders.map(({ name }) => joinNames(key, name)) : [];
 }
 
 /** The array or group in a folder, if there is one. Where it is in both versions, 3 counts. */
@@ -124,7 +131,11 @@ export async function readJson(
   const start = await peek(storage, name, 64 * KiB);
   if (!start) return undefined;
   const path = storage.locate(name);
-  return { path, fields: parseJson(path, await readStart(storage, start, start.stamp.size)), stamp: start.stamp };
+  return {
+    path,
+    fields: parseJson(path, await readStart(storage, start, start.stamp.size)),
+    stamp: start.stamp,
+  };
 }
 
 /** The nodes below a group, as the group's own copy of their metadata has them. */
@@ -141,7 +152,8 @@ async function readConsolidated(
   for (const name of Object.keys(all).sort()) {
     if (!isCurrent && !/(^|\/)\.zarray$/.test(name)) continue;
     const key = isCurrent ? name : name.slice(0, -8);
-    if (name !== '.zarray' && !staysInside(key)) throw damaged(file.path, `the name ${show(name)} leads outside it`);
+    if (name !== '.zarray' && !staysInside(key))
+      throw damaged(file.path, `the name ${show(name)} leads outside it`);
     const own = fieldsOf(all[name]);
     const fields = isCurrent ? own : { ...own, attributes: all[joinNames(key, '.zattrs')] };
     const path = storage.locate(joinNames(root, key));

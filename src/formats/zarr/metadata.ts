@@ -4,7 +4,7 @@ import { dtypeNamed, findDtype } from '../../values/dtypes.js';
 import type { ArrayInfo, FileArray, ZarrLayout } from '../format.js';
 import { dtypeOfItem, FLOAT8, type ItemType, itemType, swapBytes } from '../item-type.js';
 import { type Fields, fieldsOf, shapeIn } from '../json.js';
-import { parseDescr, recordsRefusal } from '../npy/parse-header.js';
+import { parseDescr, recordsRefusal } from '../npy/header.js';
 import { damaged, refusal } from '../refusals.js';
 import { narrowFloats } from '../small-floats.js';
 import { type Codec, codecsIn, innermost, parsePipeline } from './pipeline.js';
@@ -23,7 +23,8 @@ export interface Node {
 /** What an array's metadata says of its numbers, whether or not its codecs are known. */
 export function describeArray({ path, fields }: Node): Omit<ArrayInfo, 'key'> & { item: ItemType } {
   const shape = shapeIn(path, 'its shape', fields.shape);
-  const item = fields.zarr_format === 2 ? parseDtype(path, fields.dtype) : parseDataType(path, fields.data_type);
+  const item =
+    fields.zarr_format === 2 ? parseDtype(path, fields.dtype) : parseDataType(path, fields.data_type);
   const { [DIMENSIONS]: dimensions, ...attributes } = fieldsOf(fields.attributes);
   const names = fields.dimension_names ?? dimensions;
   const areNames =
@@ -39,7 +40,10 @@ export function describeChunks(
   shape: Shape,
   item: ItemType,
 ): Pick<FileArray, 'chunks'> & Pick<ZarrLayout, 'prefix' | 'separator' | 'pipeline' | 'fill'> {
-  const { chunks, codecs, prefix, separator } = (fields.zarr_format === 2 ? version2 : version3)(path, fields);
+  const { chunks, codecs, prefix, separator } = (fields.zarr_format === 2 ? version2 : version3)(
+    path,
+    fields,
+  );
   const chunkShape = shapeIn(path, 'the shape of its chunks', chunks, 1);
   if (chunkShape.length !== shape.length) {
     throw damaged(path, `its chunks of ${show(chunkShape)} do not fit its shape ${show(shape)}`);
@@ -73,7 +77,11 @@ function version2(path: string, fields: Fields): Grid {
 function version3(path: string, fields: Fields): Grid {
   const unsupported = (what: string, name: unknown): Error => {
     const advice = 'Copy it with zarr-python, as with zarr.create_array(name, data=old[:]).';
-    return refusal('ERR_UNSUPPORTED_VALUE', path, `has the ${what} ${show(name)}, which can't be read. ${advice}`);
+    return refusal(
+      'ERR_UNSUPPORTED_VALUE',
+      path,
+      `has the ${what} ${show(name)}, which can't be read. ${advice}`,
+    );
   };
   const [grid, keys] = codecsIn(path, [fields.chunk_grid, fields.chunk_key_encoding]);
   if (typeof grid.name !== 'string' || typeof keys.name !== 'string') {
@@ -84,7 +92,10 @@ function version3(path: string, fields: Fields): Grid {
   const [transformer] = codecsIn(path, fields.storage_transformers ?? []);
   if (transformer) throw unsupported('storage transformer', transformer.name);
   const extension = Object.keys(fields).find(
-    (name) => name !== 'attributes' && fieldsOf(fields[name]).must_understand === true && !/^chunk_|^data_type$/.test(name),
+    (name) =>
+      name !== 'attributes' &&
+      fieldsOf(fields[name]).must_understand === true &&
+      !/^chunk_|^data_type$/.test(name),
   );
   if (extension) throw unsupported('extension', extension);
   return {
@@ -110,7 +121,8 @@ function parseDataType(path: string, type: unknown): ItemType {
   if (Object.hasOwn(FLOAT8, name) || findDtype(name)?.name === name) return itemType(name, '=');
   if (/^numpy\.(datetime|timedelta)64$/.test(name)) {
     const { unit, scale_factor: scale = 1 } = configuration;
-    if (typeof unit !== 'string' || typeof scale !== 'number') throw damaged(path, 'its time type has no unit');
+    if (typeof unit !== 'string' || typeof scale !== 'number')
+      throw damaged(path, 'its time type has no unit');
     const suffix = unit === 'generic' ? '' : `[${scale === 1 ? '' : scale}${unit.replace('μ', 'u')}]`;
     return parseDtype(path, name.slice(6) + suffix);
   }
@@ -138,13 +150,15 @@ function parseFill(path: string, value: unknown, item: ItemType): Uint8Array {
 }
 
 function integerBits(value: unknown): bigint | undefined {
-  if (typeof value === 'boolean' || (typeof value === 'number' && Number.isInteger(value))) return BigInt(value);
+  if (typeof value === 'boolean' || (typeof value === 'number' && Number.isInteger(value)))
+    return BigInt(value);
   return typeof value === 'string' && /^-?\d{1,20}$/.test(value) ? BigInt(value) : undefined;
 }
 
 function floatBits(value: unknown, type: string, width: number): bigint | undefined {
   if (typeof value === 'string' && /^0x[\da-f]{1,16}$/i.test(value)) return BigInt(value);
-  const isNumber = typeof value === 'string' ? /^(NaN|[+-]?Infinity|-?\d+)$/.test(value) : typeof value === 'number';
+  const isNumber =
+    typeof value === 'string' ? /^(NaN|[+-]?Infinity|-?\d+)$/.test(value) : typeof value === 'number';
   if (!isNumber) return undefined;
   const number = Number(value);
   if (width === 8) return new BigUint64Array(Float64Array.of(number).buffer)[0];

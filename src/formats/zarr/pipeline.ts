@@ -4,7 +4,7 @@ import { lengthOf, type Shape } from '../../shapes/shape.js';
 import { isReal } from '../../values/real-dtypes.js';
 import { type ItemType, itemType } from '../item-type.js';
 import { type Fields, fieldsOf, shapeIn } from '../json.js';
-import { parseDescr } from '../npy/parse-header.js';
+import { parseDescr } from '../npy/header.js';
 import { damaged, refusal } from '../refusals.js';
 
 /** One codec, as a step from bytes to bytes. */
@@ -16,7 +16,13 @@ export type Step = {
   | { name: 'crc32c' | 'crc32'; isAtStart: boolean }
   | { name: 'swap' | 'shuffle'; width: number }
   | { name: 'transpose'; shape: Shape; order: Shape; width: number }
-  | { name: 'delta' | 'fixedscaleoffset'; decoded: ItemType; encoded: ItemType; scale: number; offset: number }
+  | {
+      name: 'delta' | 'fixedscaleoffset';
+      decoded: ItemType;
+      encoded: ItemType;
+      scale: number;
+      offset: number;
+    }
 );
 
 /** How a chunk becomes the bytes of its file. */
@@ -53,8 +59,15 @@ export function codecsIn(path: string, list: unknown): Codec[] {
 }
 
 /** Checks the codecs of a chunk of this shape, and works out the size that each must give. */
-export function parsePipeline(path: string, codecs: Codec[], shape: Shape, first: ItemType, depth = 0): Pipeline {
-  if (codecs.length > MOST_CODECS || depth > MOST_NESTED_SHARDS) throw damaged(path, 'it has too many codecs');
+export function parsePipeline(
+  path: string,
+  codecs: Codec[],
+  shape: Shape,
+  first: ItemType,
+  depth = 0,
+): Pipeline {
+  if (codecs.length > MOST_CODECS || depth > MOST_NESTED_SHARDS)
+    throw damaged(path, 'it has too many codecs');
   const size = lengthOf(shape) * first.bytes;
   const pipeline: Pipeline = { shape, order: [...shape.keys()], steps: [], size, bound: size };
   let item = first;
@@ -75,7 +88,8 @@ export function parsePipeline(path: string, codecs: Codec[], shape: Shape, first
       case 'transpose': {
         const order = parseOrder(path, configuration.order, shape.length);
         if (pipeline.steps.length === 0) pipeline.order = order.map((axis) => pipeline.order[axis]);
-        else if (pipeline.size !== lengthOf(shape) * item.bytes) throw damaged(path, 'its codecs are out of order');
+        else if (pipeline.size !== lengthOf(shape) * item.bytes)
+          throw damaged(path, 'its codecs are out of order');
         else add({ name, shape: laidOut, order, width: item.bytes }, (bytes) => bytes);
         laidOut = order.map((axis) => laidOut[axis]);
         break;
@@ -91,7 +105,8 @@ export function parsePipeline(path: string, codecs: Codec[], shape: Shape, first
         break;
       }
       case 'sharding_indexed':
-        if (pipeline.steps.length > 0 || pipeline.shard) throw unknownCodec(path, 'a filter around its shards');
+        if (pipeline.steps.length > 0 || pipeline.shard)
+          throw unknownCodec(path, 'a filter around its shards');
         Object.assign(pipeline, parseShard(path, configuration, laidOut, item, depth));
         break;
       case 'delta':
@@ -99,7 +114,11 @@ export function parsePipeline(path: string, codecs: Codec[], shape: Shape, first
         const decoded = filterType(path, name, configuration.dtype ?? item.name);
         const encoded = configuration.astype ? filterType(path, name, configuration.astype) : decoded;
         const { scale = 1, offset = 0 } = configuration;
-        if (typeof scale !== 'number' || typeof offset !== 'number' || (pipeline.size ?? 0.5) % decoded.bytes) {
+        if (
+          typeof scale !== 'number' ||
+          typeof offset !== 'number' ||
+          (pipeline.size ?? 0.5) % decoded.bytes
+        ) {
           throw damaged(path, `its ${name} filter does not fit its chunks`);
         }
         add({ name, decoded, encoded, scale, offset }, (bytes) => (bytes / decoded.bytes) * encoded.bytes);
@@ -150,7 +169,13 @@ export function chunkName(
   return folder === '' ? name : `${folder}/${name}`;
 }
 
-function parseShard(path: string, fields: Fields, shape: Shape, item: ItemType, depth: number): Partial<Pipeline> {
+function parseShard(
+  path: string,
+  fields: Fields,
+  shape: Shape,
+  item: ItemType,
+  depth: number,
+): Partial<Pipeline> {
   const innerShape = shapeIn(path, 'the shape of the chunks in a shard', fields.chunk_shape, 1);
   if (innerShape.length !== shape.length || shape.some((length, axis) => length % innerShape[axis])) {
     throw damaged(path, `chunks of ${show(innerShape)} do not divide its shards of ${show(shape)}`);
@@ -168,7 +193,8 @@ function parseShard(path: string, fields: Fields, shape: Shape, item: ItemType, 
 function parseOrder(path: string, given: unknown, ndim: number): Shape {
   const axes = [...Array(ndim).keys()];
   if (given === 'C' || given === 'F') return given === 'C' ? axes : axes.reverse();
-  if (Array.isArray(given) && given.length === ndim && axes.every((axis) => given.includes(axis))) return given;
+  if (Array.isArray(given) && given.length === ndim && axes.every((axis) => given.includes(axis)))
+    return given;
   throw damaged(path, `${show(given)} is not an order of its axes`);
 }
 

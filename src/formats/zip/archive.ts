@@ -1,12 +1,19 @@
-import { crc32 } from 'node:zlib';
 import { failure } from '../../errors/errors.js';
+import { LIMITS } from '../../errors/limits.js';
+import { checksum } from '../../storage/checksum.js';
 import type { Listed, Storage, StoredFile } from '../../storage/storage.js';
 import { damaged, refusal } from '../refusals.js';
 import { type Ranges, readMetadata } from '../stamp.js';
 import { DEFLATED, readDirectory, SIGNATURES, STORED, type ZipMember } from './directory.js';
 import { InflatingFile } from './inflating-file.js';
 
-const OTHER_METHODS: Record<number, string> = { 9: 'Deflate64', 12: 'bzip2', 14: 'LZMA', 93: 'zstd', 95: 'xz' };
+const OTHER_METHODS: Record<number, string> = {
+  9: 'Deflate64',
+  12: 'bzip2',
+  14: 'LZMA',
+  93: 'zstd',
+  95: 'xz',
+};
 
 /** No deflated byte stands for more than this many. */
 const MOST_DEFLATION = 1032;
@@ -53,11 +60,15 @@ export class ZipArchive implements Storage {
         if (length === 0) return;
         await (inflating ?? stored).read(targets, position);
         if (inflating || length < member.size) return;
-        const sum = targets.reduce((seed, target) => (target.length > 0 ? crc32(target, seed) : seed), 0);
-        if (sum !== member.checksum) throw damaged(path, 'its checksum does not match');
+        if (checksum(targets) !== member.checksum) throw damaged(path, 'its checksum does not match');
       },
     };
-    if (head) await file.read([head.subarray(0, member.size)], 0);
+    try {
+      if (head) await file.read([head.subarray(0, member.size)], 0);
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
     return file;
   }
 
@@ -87,7 +98,8 @@ export class ZipArchive implements Storage {
 
   async #findStart({ method, flags, offset, storedSize, size }: ZipMember, path: string): Promise<number> {
     if (flags & 1 || (method !== STORED && method !== DEFLATED)) {
-      const how = flags & 1 ? 'encrypted' : `compressed with ${OTHER_METHODS[method] ?? `zip method ${method}`}`;
+      const how =
+        flags & 1 ? 'encrypted' : `compressed with ${OTHER_METHODS[method] ?? `zip method ${method}`}`;
       throw refusal('ERR_UNSUPPORTED_VALUE', path, `is ${how}. Unzip the archive, and open what it holds.`);
     }
     if (method === STORED ? size !== storedSize : size > storedSize * MOST_DEFLATION) {
@@ -103,15 +115,16 @@ export class ZipArchive implements Storage {
   }
 }
 
-/** The folders in each folder. Files are left out, for they are many, and are only ever asked for by name. */
+/** What lies in each folder. */
 function foldersOf(names: Iterable<string>): Map<string, Map<string, Listed>> {
-  const folders = new Map<string, Map<string, Listed>>([['', new Map()]]);
+  const folders = new Map<string, Map<string, Listed>>();
   for (const path of names) {
     let folder = '';
-    for (const name of path.split('/', 65).slice(0, -1)) {
-      folders.get(folder)?.set(name, { name, isFolder: true });
+    const parts = path.split('/', LIMITS.axes.most + 1);
+    for (const [n, name] of parts.entries()) {
+      const listing = folders.get(folder) ?? new Map();
+      folders.set(folder, listing.set(name, { name, isFolder: n < parts.length - 1 }));
       folder = folder === '' ? name : `${folder}/${name}`;
-      if (!folders.has(folder)) folders.set(folder, new Map());
     }
   }
   return folders;

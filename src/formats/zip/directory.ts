@@ -42,7 +42,10 @@ export async function readDirectory(file: Ranges, path: string): Promise<Map<str
   let end = tail.length - 22;
   while (end >= 0 && tail.readUInt32LE(end) !== SIGNATURES.end) end--;
   if (end < 0) throw truncated(path, 'it is a zip archive whose directory is missing');
-  let [count, length, start] = [tail.readUInt16LE(end + 10), ...[12, 16].map((at) => tail.readUInt32LE(end + at))];
+  let [count, length, start] = [
+    tail.readUInt16LE(end + 10),
+    ...[12, 16].map((at) => tail.readUInt32LE(end + at)),
+  ];
   if (end >= 20 && tail.readUInt32LE(end - 20) === SIGNATURES.locator) {
     const record = await read(Number(tail.readBigUInt64LE(end - 12)), 56);
     if (record.readUInt32LE(0) !== SIGNATURES.end64) throw damaged(path, 'its zip64 record is missing');
@@ -61,11 +64,22 @@ export async function readDirectory(file: Ranges, path: string): Promise<Map<str
     const [size, storedSize, offset] = [24, 20, 42]
       .map((field) => bytes.readUInt32LE(at + field))
       .map((value) => (value === SEE_ZIP64 ? (wide.shift() ?? value) : value));
-    const name = bytes.toString('utf8', at + 46, nameEnd).replaceAll('\\', '/').replace(/^(\.?\/)+/, '');
+    const name = bytes
+      .toString('utf8', at + 46, nameEnd)
+      .replaceAll('\\', '/')
+      .replace(/^(\.?\/)+/, '');
     const [flags, method] = [8, 10].map((field) => bytes.readUInt16LE(at + field));
     // The second test passes over folders, and what macOS adds.
     if (name !== '' && !/\/$|^__MACOSX\//.test(name)) {
-      members.set(name, { name, offset, method, flags, checksum: bytes.readUInt32LE(at + 16), storedSize, size });
+      members.set(name, {
+        name,
+        offset,
+        method,
+        flags,
+        checksum: bytes.readUInt32LE(at + 16),
+        storedSize,
+        size,
+      });
     }
     at = extraEnd + bytes.readUInt16LE(at + 32);
   }

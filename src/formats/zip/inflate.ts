@@ -143,7 +143,8 @@ function startBlock(state: InflateState, input: DataView): void {
       const entry = countOut(lengthCode, bitsAt(input, state.bit));
       state.bit += entry & 15;
       const symbol = entry >> 4;
-      const repeats = symbol < 16 ? 1 : symbol === 16 ? 3 + take(2) : symbol === 17 ? 3 + take(3) : 11 + take(7);
+      const repeats =
+        symbol < 16 ? 1 : symbol === 16 ? 3 + take(2) : symbol === 17 ? 3 + take(3) : 11 + take(7);
       const length = symbol < 16 ? symbol : symbol === 16 ? lengths[at - 1] : 0;
       if (length === undefined || at + repeats > lengths.length) throw new SyntaxError('a code is malformed');
       lengths.fill(length, at, at + repeats);

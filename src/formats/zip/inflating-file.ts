@@ -1,11 +1,18 @@
-import { crc32 } from 'node:zlib';
 import { LRUCache } from 'lru-cache';
 import { KiB, MiB } from '../../errors/limits.js';
 import { spareMemory } from '../../memory/spare-memory.js';
+import { checksum } from '../../storage/checksum.js';
 import { damaged } from '../refusals.js';
 import type { Ranges } from '../stamp.js';
 import type { ZipMember } from './directory.js';
-import { hasEnded, INPUT_MARGIN, type InflateState, inflate, LONGEST_MATCH, WINDOW_BYTES } from './inflate.js';
+import {
+  hasEnded,
+  INPUT_MARGIN,
+  type InflateState,
+  inflate,
+  LONGEST_MATCH,
+  WINDOW_BYTES,
+} from './inflate.js';
 
 /** A place from which inflating can go on. */
 interface Checkpoint {
@@ -22,7 +29,11 @@ const MOST_CHECKPOINTS = 128;
 const CHECKPOINT_BYTES = WINDOW_BYTES + 10 * KiB;
 
 /** The checkpoints of the members that this thread has read lately. The first is where it last stopped. */
-const checkpoints = new LRUCache<string, Checkpoint[]>({ maxSize: 32 * MiB, ttl: 60_000, ttlAutopurge: true });
+const checkpoints = new LRUCache<string, Checkpoint[]>({
+  maxSize: 32 * MiB,
+  ttl: 60_000,
+  ttlAutopurge: true,
+});
 
 /** The memory that reading a deflated member of this size takes. */
 export function inflatingBytes(size: number): number {
@@ -136,7 +147,7 @@ export class InflatingFile implements Ranges {
     if (count > left || (count < left && hasEnded(this.#state))) {
       throw damaged(this.#path, `it does not inflate to the ${this.size} bytes that it claims`);
     }
-    this.#checksum = crc32(this.#output.subarray(from, this.#outputLength), this.#checksum);
+    this.#checksum = checksum([this.#output.subarray(from, this.#outputLength)], this.#checksum);
     this.#position += count;
     if (count === left && this.#checksum !== this.#member.checksum) {
       throw damaged(this.#path, 'its checksum does not match');
@@ -159,7 +170,9 @@ export class InflatingFile implements Ranges {
       try {
         this.#outputLength = inflate(state, input, lastBit, this.#output, this.#outputLength, limit);
       } catch (error) {
-        throw error instanceof SyntaxError ? damaged(this.#path, `it does not inflate, as ${error.message}`) : error;
+        throw error instanceof SyntaxError
+          ? damaged(this.#path, `it does not inflate, as ${error.message}`)
+          : error;
       }
     }
   }

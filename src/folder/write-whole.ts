@@ -1,0 +1,77 @@
+import { access, chmod, constants, readdir, realpath } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { failure, printable } from '../errors/errors.js';
+import { fileSystem } from '../storage/file-system.js';
+import { newToken, syncFolder, withFile } from '../storage/small-files.js';
+import { withWorkspace } from './workspace.js';
+
+/** How a result takes its name. */
+export interface WholeOptions {
+  overwrite?: boolean;
+  durable?: boolean;
+  /** Whether the result is a folder, and not a file. */
+  isFolder?: boolean;
+}
+
+/**
+ * Has `draft` make a file or a folder in a private folder on the same volume, and then moves it to `given`.
+ * A link is followed, and what is replaced passes on its permissions.
+ *
+ * @param draft Returns the path of what it made.
+ */
+export async function writeWhole(
+  given: string,
+  { overwrite = true, durable = false, isFolder = false }: WholeOptions,
+  draft: (folder: string) => Promise<string>,
+): Promise<void> {
+  const old = await fileSystem.find(given, true);
+  if (old && !(isFolder ? old.isDirectory() : old.isFile())) {
+    const what = isFolder ? 'not a folder' : old.isDirectory() ? 'a folder' : 'not a regular file';
+    const advice = `Give the name of a ${isFolder ? 'folder' : 'file'}.`;
+    throw failure('ERR_INVALID_ARGUMENT', `${printable(given)} is ${what}. ${advice}`);
+  }
+  if (!overwrite) await assertAbsent(given);
+  const path = old ? await realpath(given) : given;
+  if (!isFolder) await access(dirname(path), constants.W_OK);
+  if (old) await access(path, constants.W_OK);
+
+  await withWorkspace(dirname(path), async (folder) => {
+    const made = await draft(folder);
+    if (durable) await sync(made, isFolder);
+    // Some file systems have no permissions to set.
+    if (old) await chmod(made, old.mode & 0o777).catch(() => {});
+    if (overwrite) return isFolder ? replaceFolder(made, path, folder) : fileSystem.rename(made, path);
+    // Unlike a rename, a link fails if the name was taken meanwhile. But not all can be linked.
+    await fileSystem
+      .link(made, path)
+      .catch(() => assertAbsent(path).then(() => fileSystem.rename(made, path)));
+  });
+  if (durable) await syncFolder(dirname(path));
+}
+
+/** No system call replaces a folder. Between the two that do, the old one lies whole beside its name. */
+async function replaceFolder(made: string, path: string, bin: string): Promise<void> {
+  if (!(await fileSystem.find(path))) return fileSystem.rename(made, path);
+  const aside = `${path}.old-${newToken()}`;
+  await fileSystem.rename(path, aside);
+  try {
+    await fileSystem.rename(made, path);
+  } catch (error) {
+    await fileSystem.rename(aside, path).catch(() => {});
+    throw error;
+  }
+  await fileSystem.rename(aside, join(bin, 'old'));
+}
+
+async function sync(path: string, isFolder: boolean): Promise<void> {
+  if (!isFolder) return withFile(path, 'resume', (file) => fileSystem.sync(file));
+  for (const entry of await readdir(path, { withFileTypes: true })) {
+    await sync(join(path, entry.name), entry.isDirectory());
+  }
+  await syncFolder(path);
+}
+
+async function assertAbsent(path: string): Promise<void> {
+  if (!(await fileSystem.find(path))) return;
+  throw failure('EEXIST', `${printable(path)} already exists. Remove it, or choose another name.`, { path });
+}
