@@ -1,5 +1,8 @@
-import type { NpyFile } from '../formats/npy/parse-header.js';
+import type { FileArray, StridedLayout } from '../formats/format.js';
 import { lengthOf, type Shape } from '../shapes/shape.js';
+
+/** The array in a .npy file. */
+export type NpyFile = FileArray & { layout: StridedLayout };
 
 /** The `args` of the kernel that reads one file as blocks of rows. */
 export interface BlockArgs {

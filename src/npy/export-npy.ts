@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { ELEMENTS, isElementArray } from '../array/access.js';
 import type { AnyArray } from '../array/options.js';
 import { Call } from '../async/call.js';
@@ -7,6 +8,7 @@ import { builtinCall } from '../compute/kernel.js';
 import { Meter, type ProgressOptions } from '../compute/progress.js';
 import { failure, invalid, printable, show, warn } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
+import { writeWhole } from '../folder/write-whole.js';
 import { formatNpyHeader } from '../formats/npy/format-header.js';
 import { type ExportArgs, joinedShape, type Piece, type Placement } from '../messages/npy-tasks.js';
 import { schedulerOf, type WorkerPool } from '../pool/worker-pool.js';
@@ -16,8 +18,7 @@ import { withFile, writeFully } from '../storage/small-files.js';
 import { checkOptions } from '../store/check-options.js';
 import { allIndices, type Elements } from '../store/elements.js';
 import { absolutePath } from '../store/options.js';
-import { type Dtype, findDtype } from '../values/dtypes.js';
-import { writeWholeFile } from './whole-file.js';
+import { dtypeNamed } from '../values/dtypes.js';
 
 /** How a file is written. */
 export interface ExportNpyOptions extends ProgressOptions {
@@ -52,8 +53,10 @@ export async function exportNpy(
   const gates = [...elements.gates, schedulerOf(pool, elements.location?.store).gate];
   await Call.run({ gates, claims: elements.claimAll('read'), signal }, async (call) => {
     assertNoHole(elements, lengthOf(shape));
-    await writeWholeFile(path, { overwrite, durable }, (draft) =>
+    await writeWhole(path, { overwrite, durable }, (folder) =>
       Meter.over(reporting, lengthOf(shape), async (meter) => {
+        const draft = join(folder, 'draft');
+        await withFile(draft, 'create', async () => {});
         const { header, dataBytes } = await writeElements(
           call,
           elements,
@@ -66,6 +69,7 @@ export async function exportNpy(
           await writeFully(file, header, 0);
           await fileSystem.truncate(file, header.length + dataBytes);
         });
+        return draft;
       }),
     );
   });
@@ -90,8 +94,7 @@ async function writeElements(
   meter: Meter,
 ): Promise<{ header: Buffer; dataBytes: number }> {
   const length = lengthOf(arrayShape);
-  if (length === 0)
-    return { header: formatNpyHeader(findDtype('float64') as Dtype, arrayShape), dataBytes: 0 };
+  if (length === 0) return { header: formatNpyHeader(dtypeNamed('float64'), arrayShape), dataBytes: 0 };
 
   const write = (
     first: number,
@@ -155,7 +158,7 @@ async function writeElements(
       `The ${arrayShape.join(' × ')} elements are joined along their first axis, into the shape ${show(shape)}. To lay tiles side by side, use Tensor.fromBlocks(array) and save().`,
     );
   }
-  return { header: formatNpyHeader(findDtype(model.dtype) as Dtype, shape), dataBytes: starts[length] };
+  return { header: formatNpyHeader(dtypeNamed(model.dtype), shape), dataBytes: starts[length] };
 }
 
 function assertNoHole(elements: Elements, length: number): void {

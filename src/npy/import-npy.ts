@@ -1,20 +1,19 @@
 import { join } from 'node:path';
 import { computeArray, type SerializedElementArray } from '../array/element-array.js';
 import { Call } from '../async/call.js';
-import { settleAll } from '../async/settle-all.js';
+import { mapAtOnce } from '../async/map-at-once.js';
 import { withStage } from '../compute/computation.js';
 import { builtinCall } from '../compute/kernel.js';
 import { Meter, type Progress, type ProgressOptions } from '../compute/progress.js';
 import { invalid, printable } from '../errors/errors.js';
 import { checkLimit, MiB } from '../errors/limits.js';
 import { withWorkspace } from '../folder/workspace.js';
-import type { NpyFile } from '../formats/npy/parse-header.js';
+import { bytesInBlock } from '../formats/item-type.js';
 import type { BlockArgs } from '../messages/npy-tasks.js';
 import { schedulerOf } from '../pool/worker-pool.js';
-import { lengthOf, type Shape } from '../shapes/shape.js';
+import { lengthOf } from '../shapes/shape.js';
 import { absolutePath, type Captured, captureOptions, type StoreOptions, TMPDIR } from '../store/options.js';
 import type { Block } from '../values/block.js';
-import { type Dtype, findDtype } from '../values/dtypes.js';
 import { inspectFile } from './inspect-file.js';
 import { isScattered, regroup } from './regroup.js';
 
@@ -78,16 +77,13 @@ function readInto(
 }
 
 async function importFiles(call: Call, paths: string[], options: Options): Promise<unknown> {
-  const files: NpyFile[] = [];
-  while (files.length < paths.length) {
+  const files = await mapAtOnce(paths, HEADERS_AT_ONCE, (path) => {
     options.signal?.throwIfAborted();
-    files.push(
-      ...(await settleAll(paths.slice(files.length, files.length + HEADERS_AT_ONCE).map(inspectFile))),
-    );
-  }
+    return inspectFile(path);
+  });
   for (const file of files) {
-    const subject = `${printable(file.path)}, which is one element unless it is imported alone,`;
-    checkLimit('bufferBytes', bytesInMemory(file, file.shape), subject);
+    const subject = `${printable(file.location)}, which is one element unless it is imported alone,`;
+    checkLimit('bufferBytes', lengthOf(file.shape) * bytesInBlock(file.dtype), subject);
   }
   return readInto(call, files.length, 'readFile', files, options);
 }
@@ -100,7 +96,7 @@ async function importRows(
 ): Promise<unknown> {
   const file = await inspectFile(path);
   const [rows = 1, ...rowShape] = file.shape;
-  const rowBytes = bytesInMemory(file, rowShape);
+  const rowBytes = lengthOf(rowShape) * bytesInBlock(file.dtype);
   const rowsPerElement = Math.max(1, Math.min(rows, wanted ?? Math.floor(BLOCK_BYTES / rowBytes)));
   const blockBytes = Math.min(rows, rowsPerElement) * rowBytes;
   const advice = rowsPerElement > 1 ? 'lower rowsPerElement' : 'save it with a longer first axis';
@@ -129,9 +125,4 @@ async function importRows(
     await regroup(call, args, { ...options, ...passOptions(0) });
     return generate(args, { ...options, ...passOptions(1) });
   }).finally(() => meter.stop());
-}
-
-function bytesInMemory(file: NpyFile, shape: Shape): number {
-  const { Data, parts } = findDtype(file.dtype) as Dtype;
-  return lengthOf(shape) * parts * Data.BYTES_PER_ELEMENT;
 }

@@ -6,7 +6,6 @@ import { builtinCall } from '../compute/kernel.js';
 import { KiB, MiB } from '../errors/limits.js';
 import type { BlockArgs, TileArgs } from '../messages/npy-tasks.js';
 import { lengthOf } from '../shapes/shape.js';
-import { type Dtype, findDtype } from '../values/dtypes.js';
 
 /** Scattered reads of this size cost little more than one long read. */
 const LONG_RUN_BYTES = 64 * KiB;
@@ -23,16 +22,15 @@ const TILE_BYTES = 16 * MiB;
  */
 export function isScattered({ file, rowsPerElement }: BlockArgs): boolean {
   const [rows, ...rowShape] = file.shape;
-  const runBytes = rowsPerElement * (findDtype(file.dtype) as Dtype).itemBytes;
-  return (
-    file.isFortran && rowsPerElement < rows && runBytes < LONG_RUN_BYTES && lengthOf(rowShape) > FEW_COLUMNS
-  );
+  const isFortran = file.layout.strides[0] === file.item.bytes;
+  const runBytes = rowsPerElement * file.item.bytes;
+  return isFortran && rowsPerElement < rows && runBytes < LONG_RUN_BYTES && lengthOf(rowShape) > FEW_COLUMNS;
 }
 
 /** Writes the regrouped copy, tile by tile, in workers. */
 export async function regroup(call: Call, args: Required<BlockArgs>, options: JobOptions): Promise<void> {
   const { file, rowsPerElement, regrouped } = args;
-  const { itemBytes } = findDtype(file.dtype) as Dtype;
+  const itemBytes = file.item.bytes;
   const [rows, ...rowShape] = file.shape;
   // A taller tile makes longer reads and shorter writes. At this height they are equally long.
   const blocks = Math.ceil(Math.sqrt(TILE_BYTES / (rowsPerElement * itemBytes)));

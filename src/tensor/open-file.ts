@@ -1,10 +1,25 @@
 import { codeOf, failure, invalid, printable, show } from '../errors/errors.js';
 import { findEntries } from '../formats/find-arrays.js';
 import type { ArrayInfo, Entry, FileArray } from '../formats/format.js';
-import { parseLocation } from '../formats/location.js';
-import { withoutSecrets } from '../storage/remote-location.js';
+import { remoteRef, withoutSecrets } from '../storage/remote-location.js';
+import type { StorageRef } from '../storage/storage.js';
+import { absolutePath } from '../store/options.js';
 
 const KEYS_SHOWN = 50;
+
+/** The place that a path or a URL names. */
+export function parseLocation(location: unknown): StorageRef {
+  if (typeof location !== 'string' && !(location instanceof URL)) {
+    throw invalid('The location', 'a path or a URL', location);
+  }
+  const isFileUrl = /^file:/i.test(String(location));
+  return (
+    remoteRef(location) ?? {
+      kind: 'local',
+      path: absolutePath(isFileUrl ? new URL(location) : location, 'The location'),
+    }
+  );
+}
 
 /** Reads the metadata of the array that `key` names in a file or Zarr store, or of the only one in it. */
 export async function openFile(

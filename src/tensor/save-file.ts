@@ -1,13 +1,23 @@
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { ElementArray } from '../array/element-array.js';
-import { ownKernel, rethrowCause } from '../compute/own-kernel.js';
+import { Call } from '../async/call.js';
+import { withStage } from '../compute/computation.js';
+import { Job, type JobOptions } from '../compute/job.js';
+import { builtinCall } from '../compute/kernel.js';
 import { codeOf, failure, invalid, printable, show } from '../errors/errors.js';
 import { withWorkspace } from '../folder/workspace.js';
 import { type WholeOptions, writeWhole } from '../folder/write-whole.js';
 import { FORMATS, HEAD_BYTES, zarr } from '../formats/find-arrays.js';
-import type { ArrayToSave, Encoding, Format, SaveTarget, Source, SourceFile } from '../formats/format.js';
-import { childRef, parseLocation } from '../formats/location.js';
+import type {
+  Archive,
+  ArrayToSave,
+  Encoding,
+  Format,
+  SaveTarget,
+  Source,
+  SourceFile,
+} from '../formats/format.js';
+import { childRef } from '../formats/location.js';
 import { npz } from '../formats/npy/npz.js';
 import { checkKey } from '../formats/refusals.js';
 import { peek } from '../formats/stamp.js';
@@ -19,6 +29,7 @@ import { openStorage } from '../storage/open-storage.js';
 import { withFile, writeFully } from '../storage/small-files.js';
 import type { Storage, StorageRef } from '../storage/storage.js';
 import { absolutePath } from '../store/options.js';
+import { parseLocation } from './open-file.js';
 
 /** The codecs of a saved file: `deflate` for .npz, and any for Zarr. */
 export type FileCodec = 'zstd' | 'blosc' | 'lz4' | 'gzip' | 'zlib' | 'deflate';
@@ -50,19 +61,22 @@ const additions = new Map<string, Promise<unknown>>();
 /** A folder with one of these is a Zarr store, or one whose upload was cut short. */
 const ZARR_MARK = /^(zarr\.json|\.zarray|\.zgroup|\.unfinished-upload)$/;
 
-/** One position with nothing in it, to run a kernel once. */
-class Once extends ElementArray<null> {
-  readElement(): null {
-    return null;
-  }
-}
-
 /**
  * Saves arrays in a file or a Zarr store, which appears whole or not at all.
  *
  * @param write Has workers write every position of each array, in the same order, to its target.
  */
-export async function saveFile(
+export function saveFile(
+  location: string | URL,
+  arrays: readonly ArrayToSave[],
+  options: Options,
+  write: (targets: SaveTarget[]) => Promise<void>,
+): Promise<void> {
+  return Call.run({}, (call) => saveInCall(call, location, arrays, options, write));
+}
+
+async function saveInCall(
+  call: Call,
   location: string | URL,
   arrays: readonly ArrayToSave[],
   options: Options,
@@ -95,11 +109,8 @@ export async function saveFile(
         await fileSystem.makeFolder(dirname(path), { recursive: true });
         await withFile(path, 'create', (file) => writeFully(file, bytes, 0));
       }
-      await write(targets);
-      if (archive) {
-        const pack = ownKernel('formats/pack-archive.js', 'packArchive');
-        await new Once([1]).lazy().map(pack, { args: archive }).toArray({ signal, pool }).catch(rethrowCause);
-      }
+      await call.enter(() => write(targets));
+      if (archive) await call.enter(() => pack(archive, { signal, pool }));
       signal?.throwIfAborted();
       // Something else may have taken the name meanwhile.
       await assertReplaceable({ ref, storage, signal }, inside, format);
@@ -116,6 +127,18 @@ export async function saveFile(
     await save(key);
     await addToGroups(await openStorage(ref), key, version);
   });
+}
+
+function pack(archive: Archive, options: JobOptions): Promise<void> {
+  const kernel = builtinCall('formats/pack-archive.js', 'packArchive', archive);
+  return Job.run(
+    withStage({ shape: [1], sources: [], stages: [] }, 'generate', kernel),
+    {},
+    options,
+    async (job) => {
+      for await (const _ of job.values());
+    },
+  );
 }
 
 function chooseFormat(path: string, { format: given, zarrVersion }: Options): Format {

@@ -5,7 +5,6 @@ import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { importNpy } from 'serialized-element-arrays/npy';
 import { findDataStart, parseHeader } from '../../dist/src/formats/npy/parse-header.js';
-import { findDtype } from '../../dist/src/values/dtypes.js';
 import { headerText, npyBytes, saveBytes, seededIntegers } from '../support/npy-file.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -26,7 +25,7 @@ const REFUSED = {
     [ofType('\x1b[2J'), /unknown dtype '\\x1B\[2J'/],
     [npyBytes(RECORDS, DATA), /holds records.*each field/],
     [npyBytes(RECORDS, DATA, { version: 3, alignment: 2 ** 21 }), /only records need/],
-    [Buffer.from('PK\x03\x04 and so on'), /\.npz.*Unzip/],
+    [Buffer.from('PK\x03\x04 and so on'), /\.npz.*Tensor\.open.*Unzip/],
   ],
   ERR_FORMAT_VERSION: [[npyBytes(headerText('<f8', [2]), DATA, { version: 4 }), /version 4\.0/]],
   ERR_LIMIT: [
@@ -35,6 +34,8 @@ const REFUSED = {
   ],
   ERR_CORRUPT: [
     [Buffer.alloc(0), /it is empty/],
+    [Buffer.from('\x02\0\0\0\0\0\0\0{}'), /is a safetensors file.*Tensor\.open/],
+    [Buffer.from('{"zarr_format": 3}'), /Zarr store.*Tensor\.open/],
     [Buffer.from('1,2,3\n4,5,6\n'), /not a \.npy file.*numpy\.save/],
     [gzipSync(ofType('<f8')), /gzip/],
     [Buffer.from('version https://git-lfs.github.com/spec/v1\n'), /git lfs pull/],
@@ -78,6 +79,7 @@ test('a mutated header is refused with a code, or describes data that the file h
     headerText('<f8', [3, 4]),
     headerText('>M8[10ms]', [], true),
     headerText('|b1', ['9L']),
+    headerText('<U3', [2]),
     RECORDS,
   ];
   const tokens = [
@@ -100,23 +102,25 @@ test('a mutated header is refused with a code, or describes data that the file h
     if (random(4) === 0) bytes[random(12)] = random(256);
     if (random(8) === 0) bytes = bytes.subarray(0, random(bytes.length));
 
-    let file;
+    let fields = [];
     let outcome = 'read';
     try {
-      file = parseHeader('f', bytes.subarray(0, findDataStart('f', bytes, bytes.length)), bytes.length);
+      fields = parseHeader('f', bytes.subarray(0, findDataStart('f', bytes, bytes.length)), bytes.length);
     } catch (error) {
       outcome = error.code;
       assert.ok(Object.hasOwn(REFUSED, outcome), `${JSON.stringify(text)}: ${error.stack}`);
       assert.doesNotMatch(error.message, /\p{Cc}/u);
     }
     outcomes.set(outcome, (outcomes.get(outcome) ?? 0) + 1);
-    if (!file) continue;
-    assert.ok(
-      file.shape.every((length) => Number.isSafeInteger(length) && length >= 0),
-      text,
-    );
-    const needed = file.shape.reduce((a, b) => a * b, findDtype(file.dtype).itemBytes);
-    assert.ok(file.dataStart + needed <= bytes.length, text);
+    for (const { item, shape, start, strides } of fields) {
+      assert.ok(
+        shape.every((length) => Number.isSafeInteger(length) && length >= 0),
+        text,
+      );
+      if (item instanceof Error || shape.includes(0)) continue;
+      const last = shape.reduce((sum, length, axis) => sum + (length - 1) * strides[axis], start);
+      assert.ok(last + item.bytes <= bytes.length, text);
+    }
   }
   for (const outcome of ['read', 'ERR_CORRUPT', 'ERR_UNSUPPORTED_VALUE'])
     assert.ok(outcomes.get(outcome) > 200, outcome);

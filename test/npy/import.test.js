@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { readdirSync, readFileSync, truncateSync } from 'node:fs';
+import { readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
@@ -230,6 +230,8 @@ test('wrong arguments are refused by name', async (t) => {
   await assert.rejects(importNpy([file], { rowsPerElement: 1 }), { code, message: /list of files/ });
   await assert.rejects(importNpy(Buffer.from('x')), { code, message: /a path or a file URL/ });
   await assert.rejects(importNpy(folder), { code, message: /is a folder/ });
+  writeFileSync(join(folder, '.zgroup'), '{"zarr_format": 2}');
+  await assert.rejects(importNpy(folder), { code, message: /is a folder.*Zarr store.*Tensor\.open/ });
   if (process.platform !== 'win32')
     await assert.rejects(importNpy('/dev/null'), { code, message: /not a regular file/ });
   await assert.rejects(importNpy([file, join(folder, 'absent.npy')]), {

@@ -1,6 +1,6 @@
-// Run by `npm run test:numpy`. PYTHON names an interpreter that has NumPy.
+// Run by `npm run test:numpy`.
 import assert from 'node:assert/strict';
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -8,15 +8,13 @@ import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { disk } from 'serialized-element-arrays';
 import { exportNpy, importNpy } from 'serialized-element-arrays/npy';
+import { condaFolder } from '../../.ci/tools.js';
 import { seededIntegers } from '../support/npy-file.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const SCRIPT = fileURLToPath(new URL('numpy_cases.py', import.meta.url));
 const PUBLIC_FILES = fileURLToPath(new URL('../../../shared/npy', import.meta.url));
-const python = (process.env.PYTHON ? [process.env.PYTHON] : ['python3', '/usr/bin/python3', 'python']).find(
-  (name) => spawnSync(name, ['-c', 'import numpy']).status === 0,
-);
-assert.ok(python, 'These checks need NumPy. Install it, or set PYTHON to an interpreter that has it.');
+const python = join(condaFolder(), 'python');
 
 function numpy(action, paths) {
   return JSON.parse(execFileSync(python, [SCRIPT, action], { input: JSON.stringify(paths) }));

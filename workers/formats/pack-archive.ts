@@ -25,7 +25,7 @@ const DATE = 0x21;
 type Field = [width: 2 | 4 | 8, value: number];
 
 /** The kernel that moves files into a zip archive. Every record is in its zip64 form, so sizes have no bound. */
-export async function packArchive(_value: unknown, _index: number, context: Context<Archive>): Promise<void> {
+export async function packArchive(_index: number, context: Context<Archive>): Promise<void> {
   const { path, members, deflateLevel: level } = context.args;
   const memory = context.alloc(Uint8Array, PIECES_AT_ONCE * PIECE_BYTES);
   await withFile(path, 'create', async (archive) => {

@@ -16,3 +16,8 @@ export async function withScratch<T>(work: (allocate: Allocate) => Promise<T>): 
     for (const buffer of taken) spareMemory.give(buffer);
   }
 }
+
+/** The bytes behind a view. */
+export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
+  return new Uint8Array(buffer, byteOffset, byteLength);
+}

@@ -1,69 +1,55 @@
-import type { NpyFile } from '../../src/formats/npy/parse-header.js';
+import { codeOf, failure, printable } from '../../src/errors/errors.js';
+import { packedStrides } from '../../src/formats/item-type.js';
+import { peek } from '../../src/formats/stamp.js';
 import type { Context } from '../../src/messages/context.js';
-import type { BlockArgs } from '../../src/messages/npy-tasks.js';
+import type { BlockArgs, NpyFile } from '../../src/messages/npy-tasks.js';
 import { lengthOf, type Shape } from '../../src/shapes/shape.js';
+import { LocalStorage } from '../../src/storage/local-storage.js';
 import type { Block } from '../../src/values/block.js';
-import { type Dtype, findDtype } from '../../src/values/dtypes.js';
-import { bytesOf, readRuns } from './byte-ranges.js';
-import { widenHalves } from './float16.js';
-import { type Axis, stridedCopy } from './strided-copy.js';
+import { dtypeNamed } from '../../src/values/dtypes.js';
+import { readBox } from '../formats/read-box.js';
+import { bytesOf } from '../formats/scratch.js';
 
 type Rows = Block & { dtype: string };
 
 /** The kernel that reads one block of a file's rows. */
-export function readBlock(index: number, context: Context<BlockArgs>): Promise<Rows> {
-  return readRows(context.args, index, context);
+export async function readBlock(index: number, context: Context<BlockArgs>): Promise<Rows> {
+  const { file, rowsPerElement, regrouped } = context.args;
+  const firstRow = index * rowsPerElement;
+  const shape = file.shape.map((length, axis) =>
+    axis > 0 ? length : Math.min(rowsPerElement, length - firstRow),
+  );
+  if (regrouped === undefined) return readRows(file, firstRow, shape, context);
+
+  const { stamp } = (await peek(new LocalStorage(regrouped), '', 0)) ?? file;
+  const start = firstRow * lengthOf(shape.slice(1)) * file.item.bytes;
+  const strides = packedStrides(shape, file.item.bytes, [...shape.keys()].reverse());
+  const storage = { kind: 'local', path: regrouped } as const;
+  return readRows(
+    { ...file, storage, stamp, layout: { kind: 'strided', start, strides } },
+    0,
+    shape,
+    context,
+  );
 }
 
 /** The kernel that reads the whole of one file from a list. */
 export function readFile(index: number, context: Context<NpyFile[]>): Promise<Rows> {
   const file = context.args[index];
-  return readRows({ file, rowsPerElement: file.shape[0] ?? 1 }, 0, context);
+  return readRows(file, 0, file.shape, context);
 }
 
-async function readRows(
-  { file, rowsPerElement, regrouped }: BlockArgs,
-  index: number,
-  context: Context,
-): Promise<Rows> {
-  const { name, Data, itemBytes, parts } = findDtype(file.dtype) as Dtype;
-  const [allRows = 1, ...rowShape] = file.shape;
-  const firstRow = index * rowsPerElement;
-  const rows = Math.min(rowsPerElement, allRows - firstRow);
-  const shape = file.shape.length === 0 ? [] : [rows, ...rowShape];
+/** Words a failed read for an import. The header has been checked, so the file can only have changed. */
+export function importFailure(error: unknown, { location: path }: NpyFile): never {
+  if (codeOf(error) !== 'ERR_CORRUPT') throw error;
+  const message = `${printable(path)} was changed or truncated during the import. Import it once it is complete.`;
+  throw failure('ERR_CORRUPT', message, { path });
+}
+
+async function readRows(file: NpyFile, firstRow: number, shape: Shape, context: Context): Promise<Rows> {
+  const { name, Data, parts } = dtypeNamed(file.dtype);
   const data = context.alloc(Data, lengthOf(shape) * parts);
-  const halves = name === 'float16' ? context.alloc(Uint16Array, data.length) : undefined;
-  const bytes = bytesOf(halves ?? data);
-
-  const raw = file.isFortran ? context.alloc(Uint8Array, bytes.length) : bytes;
-  if (file.isFortran && regrouped === undefined) {
-    const start = file.dataStart + firstRow * itemBytes;
-    await readRuns(file.path, raw, { start, runBytes: rows * itemBytes, stride: allRows * itemBytes }, file);
-  } else {
-    const start = firstRow * lengthOf(rowShape) * itemBytes;
-    const run = { runBytes: raw.length, stride: raw.length };
-    if (regrouped === undefined)
-      await readRuns(file.path, raw, { ...run, start: file.dataStart + start }, file);
-    else await readRuns(regrouped, raw, { ...run, start });
-  }
-
-  if (file.isFortran) stridedCopy(raw, bytes, itemBytes, fortranToRowMajor(shape));
-  if (file.isSwapped) swapBytes(bytes, itemBytes / parts);
-  if (halves) widenHalves(halves, new Uint32Array(data.buffer));
+  const start = shape.map((_, axis) => (axis > 0 ? 0 : firstRow));
+  await readBox(file, { start, shape }, bytesOf(data)).catch((error) => importFailure(error, file));
   return { dtype: name, shape, data };
-}
-
-function fortranToRowMajor(shape: Shape): Axis[] {
-  return shape.map((length, axis) => ({
-    length,
-    from: lengthOf(shape.slice(0, axis)),
-    to: lengthOf(shape.slice(axis + 1)),
-  }));
-}
-
-function swapBytes({ buffer, byteOffset, length }: Uint8Array, width: number): void {
-  const bytes = Buffer.from(buffer, byteOffset, length);
-  if (width === 2) bytes.swap16();
-  else if (width === 4) bytes.swap32();
-  else if (width === 8) bytes.swap64();
 }

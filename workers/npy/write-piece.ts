@@ -1,14 +1,14 @@
 import { types } from 'node:util';
 import { failure, messageOf, show } from '../../src/errors/errors.js';
 import { formatNpyHeader } from '../../src/formats/npy/format-header.js';
+import { narrowFloats } from '../../src/formats/small-floats.js';
 import type { Context } from '../../src/messages/context.js';
 import { type ExportArgs, joinedShape, type Piece } from '../../src/messages/npy-tasks.js';
 import { checkShape, lengthOf, type Shape } from '../../src/shapes/shape.js';
 import { withFile, writeFully } from '../../src/storage/small-files.js';
 import { type Block, isBlock } from '../../src/values/block.js';
 import { type Dtype, dtypeOfData, findNumpyDtype } from '../../src/values/dtypes.js';
-import { bytesOf } from './byte-ranges.js';
-import { narrowSingles } from './float16.js';
+import { bytesOf } from '../formats/scratch.js';
 
 /** The kernel that measures an element and, if its place is known, writes it there. */
 export async function writePiece(
@@ -33,7 +33,7 @@ export async function writePiece(
   let items = data;
   if (dtype.name === 'float16' && types.isFloat32Array(data)) {
     items = context.alloc(Uint16Array, data.length);
-    narrowSingles(new Uint32Array(data.buffer, data.byteOffset, data.length), items);
+    narrowFloats(dtype.name, bytesOf(data), bytesOf(items));
   }
   const dataStart = formatNpyHeader(dtype, joinedShape(piece, 0, arrayShape)).length;
   await withFile(path, 'resume', (file) => writeFully(file, bytesOf(items), dataStart + start));

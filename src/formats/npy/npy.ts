@@ -1,22 +1,26 @@
 import { failure } from '../../errors/errors.js';
 import { dtypeNamed } from '../../values/dtypes.js';
-import type { ArrayToSave, Draft, Encoding, Entry, Format, SourceFile, StridedLayout } from '../format.js';
-import { numpyDtype } from '../item-type.js';
+import type {
+  ArrayToSave,
+  Draft,
+  Encoding,
+  Entry,
+  FileArray,
+  Format,
+  SourceFile,
+  StridedLayout,
+} from '../format.js';
+import { type ItemType, numpyDtype } from '../item-type.js';
 import { readStart } from '../stamp.js';
 import { formatNpyHeader, NPY_MAGIC } from './format-header.js';
-import { type Field, findDataStart, parseHeader } from './header.js';
+import { type Field, findDataStart, parseHeader } from './parse-header.js';
 
 /** NumPy's file of one array. Each field of an array of records is an array of its own. */
 export const npy: Format = {
   name: 'npy',
   matches: (head) => head.length > 0 && NPY_MAGIC.startsWith(head.toString('latin1', 0, NPY_MAGIC.length)),
 
-  async list(file) {
-    const path = file.storage.locate('');
-    const { size } = file.stamp;
-    const header = await readStart(file.storage, file, findDataStart(path, file.head, size));
-    return parseHeader(path, header, size).map((field) => entryOfField(file, field));
-  },
+  list: async (file) => (await readFields(file)).map((field) => entryOfField(file, field)),
 
   draft(path, arrays, encoding) {
     if (arrays.length > 1) {
@@ -28,16 +32,30 @@ export const npy: Format = {
   },
 };
 
-/** Describes a field of a .npy file or, with `member`, of one in an archive. */
-export function entryOfField(
+/** Reads the header of a .npy file. */
+export async function readFields(file: SourceFile): Promise<Field[]> {
+  const path = file.storage.locate('');
+  const { size } = file.stamp;
+  return parseHeader(path, await readStart(file.storage, file, findDataStart(path, file.head, size)), size);
+}
+
+/** A field of a .npy file or, with `member`, of one in an archive. */
+export function entryOfField(file: SourceFile, field: Field, member?: StridedLayout['member']): Entry {
+  const { item, names } = field;
+  return item instanceof Error
+    ? { key: names.join('/'), error: item }
+    : describeField(file, field, item, member);
+}
+
+/** The same, for a field that is numeric. */
+export function describeField(
   { ref, storage, stamp }: SourceFile,
-  { names, item, shape, start, strides }: Field,
+  { names, shape, start, strides }: Field,
+  item: ItemType,
   member?: StridedLayout['member'],
-): Entry {
-  const key = names.join('/');
-  if (item instanceof Error) return { key, error: item };
+): FileArray & { layout: StridedLayout } {
   return {
-    key,
+    key: names.join('/'),
     shape,
     dtype: item.name,
     attributes: {},

@@ -7,8 +7,8 @@ import { peek, readStart, withStamped } from '../stamp.js';
 import { listZarr } from '../zarr/hierarchy.js';
 import { ZipArchive } from '../zip/archive.js';
 import type { ZipMember } from '../zip/directory.js';
-import { findDataStart, parseHeader } from './header.js';
 import { draftNpy, entryOfField, npy } from './npy.js';
+import { findDataStart, parseHeader } from './parse-header.js';
 
 /** Enough for the header of any array that has no records. */
 const HEAD_BYTES = 2048;

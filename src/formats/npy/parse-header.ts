@@ -1,36 +1,24 @@
-import { type ErrorCode, failure, messageOf, printable, show } from '../../errors/errors.js';
+import { messageOf, printable, show } from '../../errors/errors.js';
 import { checkLimit, MiB } from '../../errors/limits.js';
 import { lengthOf, type Shape } from '../../shapes/shape.js';
-import { type Dtype, findNumpyDtype } from '../../values/dtypes.js';
-import { NATIVE_ORDER, NPY_MAGIC } from './format-header.js';
+import { findNumpyDtype } from '../../values/dtypes.js';
+import { type ItemType, itemType, packedStrides } from '../item-type.js';
+import { refusal, truncated } from '../refusals.js';
 import { type Literal, parseLiteral } from './python-literal.js';
 
-/** A .npy file whose header has been checked against its size. */
-export interface NpyFile {
-  path: string;
-  /** The name of its type. */
-  dtype: string;
+/** The array in a .npy file, or one field of its records. */
+export interface Field {
+  /** The field's name, after those of the records around it. Empty if the file has no records. */
+  names: string[];
+  /** How it is stored, or why it can't be read. */
+  item: ItemType | Error;
   shape: Shape;
-  /** Whether its byte order is not this machine's. */
-  isSwapped: boolean;
-  /** Whether its items lie in another order than row-major. */
-  isFortran: boolean;
-  dataStart: number;
-  /** Its size and time of change when the header was read. */
-  size: number;
-  modified: number;
+  start: number;
+  strides: Shape;
 }
 
 /** A numeric array's header is under 2 KiB. Only padding or the fields of a record make a longer one. */
 const MAX_HEADER_BYTES = MiB;
-
-/** Formats that get mistaken for .npy, by their first bytes. */
-const OTHER_FORMATS: [start: string, what: string][] = [
-  ['\x1f\x8b', 'it is compressed with gzip. Decompress it first.'],
-  ['\x89HDF', 'it is an HDF5 file. Read it with h5py, and save the dataset with numpy.save().'],
-  ['\x80', 'it looks like a Python pickle. Load it in Python, and save the array with numpy.save().'],
-  ['version https://git-lfs', 'it is a Git LFS pointer. Fetch the data with git lfs pull.'],
-];
 
 /** Types that have no typed array, by their code. */
 const OTHER_TYPES: [code: RegExp, what: string][] = [
@@ -54,29 +42,8 @@ const LETTERS = new Map(
     .map((pair) => [pair[0], pair.slice(1)]),
 );
 
-/** The error for a file that can't be imported. `fault` follows its name. */
-export function refusal(code: ErrorCode, path: string, fault: string): Error {
-  return failure(code, `${printable(path)} ${fault}`, { path });
-}
-
-/** Checks a file's first 64 bytes, or all of a shorter file, and returns where its data starts. */
+/** Checks the first 12 bytes of a .npy file, or all of a shorter one, and returns where its data starts. */
 export function findDataStart(path: string, bytes: Buffer, size: number): number {
-  const start = bytes.toString('latin1', 0, 64);
-  if (start === '') throw refusal('ERR_CORRUPT', path, 'is not a .npy file: it is empty. Save it again.');
-  if (/^PK/.test(start) && bytes[2] < 8) {
-    const advice = 'Unzip it, and import the .npy files inside.';
-    throw refusal(
-      'ERR_UNSUPPORTED_VALUE',
-      path,
-      `is an .npz or other zip archive, not a .npy file. ${advice}`,
-    );
-  }
-  if (!NPY_MAGIC.startsWith(start.slice(0, NPY_MAGIC.length))) {
-    const what =
-      OTHER_FORMATS.find(([magic]) => start.startsWith(magic))?.[1] ??
-      'it does not start with the NumPy magic string. Save the array with numpy.save().';
-    throw refusal('ERR_CORRUPT', path, `is not a .npy file: ${what}`);
-  }
   if (bytes.length < 12) throw truncated(path, 'it ends inside its header');
   const [major, minor] = bytes.subarray(6);
   if (major < 1 || major > 3 || minor !== 0) {
@@ -92,60 +59,101 @@ export function findDataStart(path: string, bytes: Buffer, size: number): number
   return dataStart;
 }
 
-/** Reads a whole header, which has passed {@link findDataStart}, and holds what it claims to the file's size. */
-export function parseHeader(path: string, bytes: Buffer, size: number): Omit<NpyFile, 'modified'> {
-  let fields: Literal;
+/** Reads a whole header, which has passed {@link findDataStart}, and checks what it claims against the file's size. */
+export function parseHeader(path: string, bytes: Buffer, size: number): Field[] {
+  let header: Literal;
   try {
-    fields = parseLiteral(bytes.toString(bytes[6] === 3 ? 'utf8' : 'latin1', bytes[6] === 1 ? 10 : 12));
+    header = parseLiteral(bytes.toString(bytes[6] === 3 ? 'utf8' : 'latin1', bytes[6] === 1 ? 10 : 12));
   } catch (error) {
     throw malformed(path, messageOf(error));
   }
   const keys = ['descr', 'fortran_order', 'shape'];
-  if (!(fields instanceof Map) || fields.size !== keys.length || !keys.every((key) => fields.has(key))) {
+  if (!(header instanceof Map) || header.size !== keys.length || !keys.every((key) => header.has(key))) {
     throw malformed(path, 'it is not a dictionary of descr, fortran_order and shape');
   }
-  const [descr, isFortran, shape] = keys.map((key) => fields.get(key));
-  const { dtype, isSwapped } = parseDescr(path, descr);
+  const [descr, isFortran, shape] = keys.map((key) => header.get(key));
+  const { fields, itemBytes } = parseRecord(path, descr);
+  if (fields[0]?.names.length === 0 && fields[0].item instanceof Error) throw fields[0].item;
   if (typeof isFortran !== 'boolean') throw malformed(path, 'fortran_order is neither True nor False');
   if (!isShape(shape)) throw malformed(path, 'shape is not a tuple of whole numbers from 0 up');
   checkLimit('axes', shape.length, `The shape of ${printable(path)}`);
 
   const dataStart = bytes.length;
-  const needed = shape.reduce((product, length) => product * BigInt(length), BigInt(dtype.itemBytes));
+  const needed = shape.reduce((product, length) => product * BigInt(length), BigInt(itemBytes));
   if (needed > size - dataStart) {
-    const claim = `the shape ${show(shape)} of ${dtype.name} needs ${needed} bytes of data`;
+    const claim = `the shape ${show(shape)} needs ${needed} bytes of data`;
     throw truncated(path, `${claim}, but it holds ${size - dataStart}`);
   }
-  if (!shape.every(Number.isSafeInteger) || !Number.isSafeInteger(lengthOf(shape.filter((n) => n > 0)))) {
-    throw refusal('ERR_LIMIT', path, `has the shape ${show(shape)}, past the limit of 2^53 - 1 positions.`);
-  }
-  const isReordered = isFortran && needed > 0 && shape.filter((length) => length > 1).length > 1;
-  return { path, dtype: dtype.name, shape, isSwapped, isFortran: isReordered, dataStart, size };
+  const strides = packedStrides(
+    shape,
+    itemBytes,
+    isFortran ? shape.map((_, n) => shape.length - 1 - n) : undefined,
+  );
+  return fields.map((field) => repeated(path, field, dataStart, shape, strides));
 }
 
-function parseDescr(path: string, descr: Literal | undefined): { dtype: Dtype; isSwapped: boolean } {
-  const unsupported = (what: string): Error => refusal('ERR_UNSUPPORTED_VALUE', path, `holds ${what}`);
-  if (typeof descr === 'object' && descr !== null) {
-    throw unsupported(
-      "records (a structured dtype). Save each field on its own, as with numpy.save(file, a['x']).",
-    );
-  }
-  if (typeof descr !== 'string') throw malformed(path, 'descr is not a type');
+/** The item that one of NumPy's type strings, such as `<f4`, stands for, or the error that says what it is. */
+export function parseDescr(path: string, descr: string): ItemType | Error {
   const code = descr.replace(/^[<>|=]/, '');
   const dtype = findNumpyDtype(LETTERS.get(code) ?? code);
-  if (dtype) return { dtype, isSwapped: /^[<>]/.test(descr) && descr[0] !== NATIVE_ORDER };
-  throw unsupported(
+  if (dtype) return itemType(dtype.name, descr[0]);
+  const what =
     OTHER_TYPES.find(([pattern]) => pattern.test(code))?.[1] ??
-      `the unknown dtype ${show(descr)}. Save it with a numeric one, as with a.astype('float64').`,
-  );
+    `the unknown dtype ${show(descr)}. Save it with a numeric one, as with a.astype('float64').`;
+  return refusal('ERR_UNSUPPORTED_VALUE', path, `holds ${what}`);
+}
+
+/** The fields of one item. A plain type is one field with no name. */
+function parseRecord(path: string, descr: Literal | undefined): { fields: Field[]; itemBytes: number } {
+  if (typeof descr === 'string') {
+    const item = parseDescr(path, descr);
+    const fields = [{ names: [], item, shape: [], start: 0, strides: [] }];
+    if (!(item instanceof Error)) return { fields, itemBytes: item.bytes };
+    // Without its size, as with a pickled object, no other field has a known place.
+    const [, kind, count] = /^[<>|=]?([USaVfc])(\d{1,9})$/.exec(descr) ?? [];
+    if (!kind) throw item;
+    return { fields, itemBytes: Number(count) * (kind === 'U' ? 4 : 1) };
+  }
+  if (typeof descr !== 'object' || descr === null) throw malformed(path, 'descr is not a type');
+  if (!('list' in descr)) throw recordsRefusal(path);
+
+  const fields: Field[] = [];
+  let itemBytes = 0;
+  for (const part of descr.list) {
+    const [title, type, shape = []] = Array.isArray(part) ? part : [];
+    const name = Array.isArray(title) ? title[1] : title;
+    if (typeof name !== 'string' || !isShape(shape)) throw malformed(path, 'a field of descr is not one');
+    const inner = parseRecord(path, type);
+    const strides = packedStrides(shape, inner.itemBytes);
+    // A field with no name is padding.
+    for (const field of name === '' ? [] : inner.fields) {
+      fields.push({ ...repeated(path, field, itemBytes, shape, strides), names: [name, ...field.names] });
+    }
+    itemBytes += inner.itemBytes * lengthOf(shape);
+    if (!Number.isSafeInteger(itemBytes)) throw malformed(path, 'its records are too long');
+  }
+  return { fields, itemBytes };
+}
+
+/** The error for a file of records, where they can't be taken apart. */
+export function recordsRefusal(path: string): Error {
+  const fault =
+    "holds records (a structured dtype). Save each field on its own, as with numpy.save(file, a['x']).";
+  return refusal('ERR_UNSUPPORTED_VALUE', path, fault);
+}
+
+/** A field as it is in an array of the items that have it, which begins at `start`. */
+function repeated(path: string, field: Field, start: number, outer: Shape, strides: Shape): Field {
+  const shape = [...outer, ...field.shape];
+  checkLimit('axes', shape.length, `The shape of ${printable(path)}`);
+  if (!Number.isSafeInteger(lengthOf(shape.filter((length) => length > 0)))) {
+    throw refusal('ERR_LIMIT', path, `has the shape ${show(shape)}, past the limit of 2^53 - 1 positions.`);
+  }
+  return { ...field, shape, start: start + field.start, strides: [...strides, ...field.strides] };
 }
 
 function isShape(shape: unknown): shape is Shape {
   return Array.isArray(shape) && shape.every((n) => Number.isInteger(n) && Object.is(n, Math.abs(n)));
-}
-
-function truncated(path: string, detail: string): Error {
-  return refusal('ERR_CORRUPT', path, `is truncated: ${detail}. Copy, download or save it again.`);
 }
 
 function malformed(path: string, detail: string): Error {

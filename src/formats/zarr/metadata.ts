@@ -4,7 +4,7 @@ import { dtypeNamed, findDtype } from '../../values/dtypes.js';
 import type { ArrayInfo, FileArray, ZarrLayout } from '../format.js';
 import { dtypeOfItem, FLOAT8, type ItemType, itemType, swapBytes } from '../item-type.js';
 import { type Fields, fieldsOf, shapeIn } from '../json.js';
-import { parseDescr, recordsRefusal } from '../npy/header.js';
+import { parseDescr, recordsRefusal } from '../npy/parse-header.js';
 import { damaged, refusal } from '../refusals.js';
 import { narrowFloats } from '../small-floats.js';
 import { type Codec, codecsIn, innermost, parsePipeline } from './pipeline.js';

@@ -4,7 +4,7 @@ import { lengthOf, type Shape } from '../../shapes/shape.js';
 import { isReal } from '../../values/real-dtypes.js';
 import { type ItemType, itemType } from '../item-type.js';
 import { type Fields, fieldsOf, shapeIn } from '../json.js';
-import { parseDescr } from '../npy/header.js';
+import { parseDescr } from '../npy/parse-header.js';
 import { damaged, refusal } from '../refusals.js';
 
 /** One codec, as a step from bytes to bytes. */
