@@ -59,9 +59,9 @@ export class Confinement {
         `It may not touch ${name}, which is outside its --root, ${printable(this.#bounds.root)}. Make the store there, with the path option.`,
       );
     }
-    const { id } = await readManifest(folder).catch((error: unknown) => unseen(reasonFor(error)));
+    const { id } = await readManifest(folder, false).catch((error: unknown) => unseen(reasonFor(error)));
     if (id !== store.id) unseen('a different store is at that path');
-    Object.assign(store, { folder, token: newToken() });
+    Object.assign(store, { folder, token: newToken(), followLinks: false });
   }
 
   /** Admits the subfolders that a job's items lie in. */

@@ -1,10 +1,10 @@
-import { renameSync } from 'node:fs';
 import { lstat, readdir, realpath } from 'node:fs/promises';
 import { basename, dirname, join, resolve, sep } from 'node:path';
 import { codeOf } from '../errors/errors.js';
 import { Folder } from '../folder/folder.js';
 import { readManifest } from '../folder/manifest.js';
 import { removeTree } from '../folder/remove-tree.js';
+import { renameNow } from '../storage/file-system.js';
 import { newToken } from '../storage/small-files.js';
 import { WrongCall } from './command.js';
 
@@ -51,11 +51,11 @@ export async function replaceStore<T>(path: string, draft: string, make: () => P
     const result = await make();
     const old = `${path}.replaced-${newToken()}`;
     // Synchronous, so that no signal's handler runs between the two.
-    renameSync(path, old);
+    renameNow(path, old);
     try {
-      renameSync(draft, path);
+      renameNow(draft, path);
     } catch (error) {
-      renameSync(old, path);
+      renameNow(old, path);
       throw error;
     }
     await removeTree(old);

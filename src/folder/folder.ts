@@ -2,7 +2,7 @@ import { rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import tmp from 'tmp';
 import { codeOf, failure, printable } from '../errors/errors.js';
-import { fileSystem } from '../storage/file-system.js';
+import { explained, fileSystem } from '../storage/file-system.js';
 import { syncFolder } from '../storage/small-files.js';
 import { isBlankLog } from './index-log.js';
 import { acquireLock, filesOf, LOCK_NAME, releaseLock, setDisposable } from './lock.js';
@@ -43,10 +43,7 @@ export class Folder {
     const disposable = temporary || isProvisional;
     const firstMade = await fileSystem.makeFolder(parent, { recursive: true });
     const sweep = sweepOnce(parent);
-    const path =
-      name === undefined
-        ? tmp.dirSync({ tmpdir: parent, prefix: 'sea', mode: 0o700, keep: true }).name
-        : join(parent, name);
+    const path = name === undefined ? makeRandomFolder(parent) : join(parent, name);
     if (name !== undefined) await sweep;
     const isOurs = name === undefined || (await makeNamedFolder(path, temporary));
     // Until it is locked and found empty, a named folder could be someone else's.
@@ -128,6 +125,14 @@ export class Folder {
         folder.#forget();
       } catch {}
     }
+  }
+}
+
+function makeRandomFolder(parent: string): string {
+  try {
+    return tmp.dirSync({ tmpdir: parent, prefix: 'sea', mode: 0o700, keep: true }).name;
+  } catch (error) {
+    throw explained(error, join(parent, 'sea'));
   }
 }
 

@@ -50,14 +50,15 @@ export function checkCompression(option: unknown): Compression | undefined {
   return { codec, level };
 }
 
-const loaded: Partial<Record<CompressionCodec, Compressor>> = {};
+const loaded: Partial<Record<CompressionCodec, Promise<Compressor>>> = {};
 
 /** A codec's code, which is loaded at its first use on each thread. */
-export async function loadCompressor(codec: CompressionCodec): Promise<Compressor> {
-  loaded[codec] ??= checked(
-    codec,
-    codec === 'lz4' ? await import('./lz4.js') : await (await import('./zstd.js')).loadZstd(),
-  );
+export function loadCompressor(codec: CompressionCodec): Promise<Compressor> {
+  // A failure may pass, as a lack of descriptors does.
+  loaded[codec] ??= load(codec).catch((error: unknown) => {
+    loaded[codec] = undefined;
+    throw error;
+  });
   return loaded[codec];
 }
 
@@ -66,7 +67,9 @@ interface Coder extends Pick<Compressor, 'compress'> {
   decode(source: Uint8Array, target: Uint8Array): boolean;
 }
 
-function checked(codec: CompressionCodec, { compress, decode }: Coder): Compressor {
+async function load(codec: CompressionCodec): Promise<Compressor> {
+  const { compress, decode }: Coder =
+    codec === 'lz4' ? await import('./lz4.js') : await (await import('./zstd.js')).loadZstd();
   return {
     compress,
     decompress(source, target) {

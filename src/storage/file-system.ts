@@ -107,6 +107,18 @@ export const fileSystem = {
     attempt(path, PAUSES, () => (isBlocking ? fs.unlinkSync : fs.promises.unlink)(path)),
 };
 
+/** Renames with no turn of the event loop, on any thread. */
+export function renameNow(from: string, to: string): void {
+  for (let n = 0; ; n++) {
+    try {
+      fs.renameSync(from, to);
+      return;
+    } catch (error) {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pauseOrThrow(error, to, PAUSES[n]));
+    }
+  }
+}
+
 /** A handler for `catch` that gives undefined for these codes, and throws any other error again. */
 export function ignoring(...codes: string[]): (error: unknown) => undefined {
   return (error) => {
@@ -133,19 +145,22 @@ function once<T>(path: string, call: () => T | Promise<T>): Promise<T> {
   return attempt(path, NO_PAUSES, call);
 }
 
-/**
- * Makes a call, and on Windows repeats it after each pause while the file is busy. That system refuses to replace
- * a file that a reader or a virus scanner has open, and to open one that is being removed.
- */
 async function attempt<T>(path: string, pauses: readonly number[], call: () => T | Promise<T>): Promise<T> {
   for (let n = 0; ; n++) {
     try {
       return isBlocking ? call() : await call();
     } catch (error) {
-      const isBusy =
-        process.platform === 'win32' && ['EPERM', 'EACCES', 'EBUSY'].includes(String(codeOf(error)));
-      if (!isBusy || n === pauses.length) throw explained(error, path);
-      await setTimeout(pauses[n]);
+      await setTimeout(pauseOrThrow(error, path, pauses[n]));
     }
   }
+}
+
+/**
+ * Gives the pause if the call is worth repeating after it. Windows refuses to replace a file that a reader or a
+ * virus scanner has open, and to open one that is being removed.
+ */
+function pauseOrThrow(error: unknown, path: string, pause: number | undefined): number {
+  const isBusy = process.platform === 'win32' && ['EPERM', 'EACCES', 'EBUSY'].includes(String(codeOf(error)));
+  if (isBusy && pause !== undefined) return pause;
+  throw explained(error, path);
 }

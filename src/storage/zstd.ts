@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import zlib from 'node:zlib';
-import { codeOf, failure, messageOf, printable } from '../errors/errors.js';
+import { codeOf, failure } from '../errors/errors.js';
 import { free } from '../memory/detach.js';
 
 /** Makes and reads zstd frames. */
@@ -36,9 +36,11 @@ export async function loadZstd(): Promise<Zstd> {
   const here = import.meta.url;
   try {
     // The package's own entry point copies each result into new memory, and leaves a failure to load uncaught.
-    return fromWasm(await createRequire(here)('@foxglove/wasm-zstd/dist/wasm-zstd.js')());
+    const instantiate = createRequire(here)('@foxglove/wasm-zstd/dist/wasm-zstd.js');
+    return fromWasm(await instantiate({ printErr: () => {} }));
   } catch (cause) {
-    const message = `zstd needs WebAssembly on Node ${process.version}, and that failed: ${printable(messageOf(cause))}. Use Node 22.15 or later, or lz4.`;
+    if (codeOf(cause) !== undefined) throw cause;
+    const message = `zstd needs WebAssembly on Node ${process.version}, which is turned off or has no memory. Under ulimit -v, run node with --disable-wasm-trap-handler. Node 22.15 and later need none.`;
     throw failure('ERR_LIMIT', message, { cause });
   }
 }

@@ -87,6 +87,8 @@ export class Store {
   /** The slots that a reader has found deleted. The writer may set them again, so their files are still tried. */
   readonly #removed = new Set<number>();
   #largestValue = 0;
+  /** An earlier writer may have given `open` a compression that the store does not remember. */
+  #hasReadCompressed = false;
   #isLarge = false;
 
   constructor({ ref, metadata, scheduler, codec, folder }: StoreParts) {
@@ -198,7 +200,9 @@ export class Store {
   /** About how much memory a slot's value takes. A compressed file's size does not tell, so the largest seen counts. */
   memoryOf(slot: number): number {
     const size = this.index.sizeOf(slot);
-    if (!this.ref.compression || size === 0) return size;
+    const isCompressed =
+      this.ref.compression || this.metadata.manifest.compression || this.#hasReadCompressed;
+    if (!isCompressed || size === 0) return size;
     const { maxInFlightBytes, threads } = this.scheduler;
     return Math.max(size, this.#largestValue || maxInFlightBytes / threads / 2);
   }
@@ -286,6 +290,7 @@ export class Store {
       this.scheduler.stats.bytesRead += size;
       this.noteValue(bytes);
       if (this.#removed.delete(slot)) this.index.record(slot, size);
+      this.#hasReadCompressed ||= bytes > size;
       return { value: this.#decode(slot, packed), bytes: Math.max(size, bytes) };
     } catch (error) {
       throw (await this.wasRemoved(error)) ? unassigned(slot) : error;

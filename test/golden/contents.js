@@ -78,3 +78,23 @@ export async function writeGoldenStores(path, compression, layouts = ['shallow',
     await dictionary.close();
   }
 }
+
+/** What the arrays in `v2-grown` hold, by index. Each has the length 6. */
+export const grownElements = () => [
+  [0, 'first'],
+  [1, Float64Array.of(0.5, 1.5)],
+  [4, { pushed: 'after a resize' }],
+  [5, new Uint16Array(1000).fill(7)],
+];
+
+/** Makes such an array, and leaves it open. The one named `closed` was then closed, and the writer of `killed` killed. */
+export async function growGoldenArray(path, name) {
+  const values = new Map(grownElements());
+  const array = await SerializedElementArray.create([0], { path, name, compression: 'zstd' });
+  for (const value of [values.get(0), values.get(1), 'cut off']) await array.push(value);
+  await array.resize(2);
+  await array.resize(4);
+  for (const index of [4, 5]) await array.push(values.get(index));
+  await array.setAttributes(attributes);
+  return array;
+}

@@ -7,7 +7,14 @@ import { delimiter, join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { SerializedElementArray, SerializedElementDict } from 'serialized-element-arrays';
-import { attributes, goldenElements, goldenEntries, goldenNumbers, VERSION_2 } from '../golden/contents.js';
+import {
+  attributes,
+  goldenElements,
+  goldenEntries,
+  goldenNumbers,
+  grownElements,
+  VERSION_2,
+} from '../golden/contents.js';
 import { scratchFolder } from '../support/scratch.js';
 
 const GOLDEN = fileURLToPath(new URL('../golden', import.meta.url));
@@ -43,6 +50,21 @@ test('the golden stores open, for reading and for writing', async (t) => {
   for (const name of Object.keys(VERSION_2)) {
     await assertGolden(join(GOLDEN, name), true, ['nested']);
     await assertGolden(join(copy, name), false, ['nested']);
+  }
+});
+
+test('the golden arrays that have grown open whole, and grow on', async (t) => {
+  const copy = scratchFolder(t);
+  cpSync(join(GOLDEN, 'v2-grown'), copy, { recursive: true });
+  for (const name of ['closed', 'killed']) {
+    for (const readOnly of [true, false]) {
+      const array = await SerializedElementArray.open(join(copy, name), { readOnly });
+      const found = [];
+      for await (const entry of array.entries()) found.push(entry);
+      assert.deepEqual([array.shape, array.attributes, found], [[6], attributes, grownElements()]);
+      if (!readOnly) assert.equal(await array.push('more'), 6);
+      await array.close();
+    }
   }
 });
 

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { fileSystem, useBlockingCalls } from '../../dist/src/storage/file-system.js';
+import { fileSystem, renameNow, useBlockingCalls } from '../../dist/src/storage/file-system.js';
 import { syncFolder } from '../../dist/src/storage/small-files.js';
 import { scratchFolder } from '../support/scratch.js';
 
@@ -15,6 +15,15 @@ function pretendPlatform(t, value) {
 const failing = (code) => () => {
   throw Object.assign(new Error(code), { code });
 };
+
+test('a synchronous rename is repeated on Windows too', (t) => {
+  const [from, to] = ['from', 'to'].map((name) => join(scratchFolder(t), name));
+  fs.writeFileSync(from, 'new');
+  t.mock.method(fs, 'renameSync').mock.mockImplementationOnce(failing('EBUSY'));
+  pretendPlatform(t, 'win32');
+  renameNow(from, to);
+  assert.equal(fs.readFileSync(to, 'utf8'), 'new');
+});
 
 // A thread's calls can't be made asynchronous again, so the worker's way comes last.
 for (const [thread, owner, method, begin] of [
