@@ -28,14 +28,14 @@ let defaultPool: WorkerPool | undefined;
  * on first use. An idle pool never keeps the process alive.
  */
 export class WorkerPool implements AsyncDisposable {
-  /** How many tasks run at once. */
+  /** How many tasks run at once. Under `ulimit -v` it may be fewer than were asked for. */
   readonly threads: number;
 
   /** Makes a pool. No thread starts until there is work. */
   constructor(options: PoolOptions = {}) {
     warnOfMisspeltOptions(options);
     const memory = usableMemory();
-    this.threads = atLeast(1, 'threads', options.threads ?? defaultThreads());
+    this.threads = Math.min(atLeast(1, 'threads', options.threads ?? defaultThreads()), mostThreads());
     const inFlight = options.maxInFlightBytes ?? Math.min(this.threads * 256 * MiB, Math.floor(memory / 4));
     const cacheBytes = atLeast(
       0,
@@ -77,11 +77,16 @@ export function schedulerOf(pool: WorkerPool | undefined, store?: { scheduler: S
 function defaultThreads(): number {
   const room = Math.min(
     usableMemory() / (128 * MiB),
-    processLimit('address space') / (512 * MiB),
     // As it starts, a thread has dozens of modules open at once.
     processLimit('open files') / 64,
   );
   return Math.min(usableCores(), Math.max(1, Math.round(room)));
+}
+
+/** V8 aborts the process if a thread can't reserve its addresses. Under `ulimit -v`, 2 GiB are left for the rest. */
+function mostThreads(): number {
+  const reserved = (Number.parseInt(process.versions.node, 10) > 24 ? 448 : 160) * MiB;
+  return Math.max(1, Math.floor((processLimit('address space') - 2048 * MiB) / reserved));
 }
 
 function atLeast(least: number, name: string, value: number): number {

@@ -15,19 +15,20 @@ async function assertPrints(expected, via, source) {
   assert.equal(stdout.trim(), expected, stderr);
 }
 
-test('eight threads run in 4 GiB of address space', withPrlimit, () =>
+test('a pool of eight threads runs in 4 GiB of address space', withPrlimit, () =>
   assertPrints(
-    '28',
+    // Later versions reserve several times more for each thread.
+    `28 ${Number.parseInt(process.versions.node, 10) > 24 ? 4 : 8}`,
     ['prlimit', `--as=${4096 * MiB}`],
-    `const args = new Int32Array(new SharedArrayBuffer(4));
+    `const pool = new sea.WorkerPool({ threads: 8 });
+    const args = new Int32Array(new SharedArrayBuffer(4)).fill(-pool.threads);
     const whenAllRun = (index, { args }) => {
       Atomics.add(args, 0, 1);
-      while (Atomics.load(args, 0) < 8) Atomics.wait(args, 0, Atomics.load(args, 0), 20);
+      while (Atomics.load(args, 0) < 0) Atomics.wait(args, 0, Atomics.load(args, 0), 20);
       return new Float32Array(300_000).fill(index);
     };
-    const pool = new sea.WorkerPool({ threads: 8 });
     const array = await sea.SerializedElementArray.generate([8], whenAllRun, { args, pool });
-    console.log((await array.sum())[0]);`,
+    console.log((await array.sum())[0], pool.threads);`,
   ),
 );
 
@@ -52,8 +53,8 @@ test('a thread that lacks descriptors to start gives EMFILE, and the next call w
     ['prlimit', '--nofile=128'],
     `import { closeSync, openSync } from 'node:fs';
     const array = await sea.SerializedElementArray.create([1]);
-    // With none, the thread itself fails. With a few, its modules do.
-    for (const spare of [0, 6]) {
+    // With none, the thread itself fails. With the four that it needs, its modules do.
+    for (const spare of [0, 4]) {
       const taken = [];
       try {
         for (;;) taken.push(openSync('/dev/null'));
