@@ -43,6 +43,15 @@ export function unassigned(index: number): Error {
   return failure('ERR_UNASSIGNED', message, { index });
 }
 
+/** The error for a step that failed for want of descriptors, if it did. Node's loader gives those other codes. */
+export function lackOfDescriptors(step: string, cause: unknown): Error | undefined {
+  const found = /\bE[MN]FILE\b|too many open files/.exec(messageOf(cause))?.[0];
+  if (!found) return undefined;
+  const code = found === 'ENFILE' ? found : 'EMFILE';
+  const message = `${code}: too many open files to ${step}. Close some, use fewer threads, or raise ulimit -n.`;
+  return Object.assign(new Error(message, { cause }), { code });
+}
+
 /** The `code` of anything that was thrown, if it has one. */
 export function codeOf(error: unknown): unknown {
   return (error as { code?: unknown } | null | undefined)?.code;

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { MessagePort } from 'node:worker_threads';
 import { Piscina } from 'piscina';
-import { codeOf, failure, messageOf } from '../errors/errors.js';
+import { codeOf, failure, lackOfDescriptors, messageOf } from '../errors/errors.js';
 import type { JobSpec } from '../messages/job.js';
 import { CONTROL, type Reply, type Request } from '../messages/tasks.js';
 import { workerUrl } from '../messages/worker-url.js';
@@ -94,12 +94,8 @@ export class Thread {
 }
 
 function died(index: number, cause: unknown): Error {
-  // Node reports a thread that could not start under a code of its own, with the system's in the message.
-  const shortage = index < 0 && /\bE[MN]FILE\b/.exec(messageOf(cause))?.[0];
-  if (shortage) {
-    const message = `${shortage}: too many open files to start a worker. Close some, use fewer threads, or raise ulimit -n.`;
-    return Object.assign(new Error(message, { cause }), { code: shortage });
-  }
+  const shortage = index < 0 && lackOfDescriptors('start a worker', cause);
+  if (shortage) return shortage;
   const advice =
     codeOf(cause) === 'ERR_WORKER_OUT_OF_MEMORY'
       ? 'Keep bulk data in typed arrays, or raise --max-old-space-size.'

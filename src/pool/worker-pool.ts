@@ -85,7 +85,7 @@ function defaultThreads(): number {
 
 /** V8 aborts the process if a thread can't reserve its addresses. Under `ulimit -v`, 2 GiB are left for the rest. */
 function mostThreads(): number {
-  const reserved = (Number.parseInt(process.versions.node, 10) > 24 ? 448 : 160) * MiB;
+  const reserved = (Number.parseInt(process.versions.node, 10) > 24 ? 640 : 256) * MiB;
   return Math.max(1, Math.floor((processLimit('address space') - 2048 * MiB) / reserved));
 }
 

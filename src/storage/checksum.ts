@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { crc32 as portableCrc32 } from 'node:zlib';
+import { processLimit } from '../memory/quotas.js';
 
 type Crc32 = (bytes: Uint8Array, seed: number) => number;
 
@@ -16,6 +17,8 @@ export function checksum(views: readonly Uint8Array[], seed = 0): number {
 
 /** The optional native package gives the same CRC-32 as zlib, about twice as fast. */
 export function nativeChecksums(): Record<'crc32' | 'crc32c', Crc32> | undefined {
+  // Its allocator reserves a gigabyte of addresses, which is too much of a small `ulimit -v`.
+  if (processLimit('address space') < 2 ** 33) return undefined;
   // Not inline, where a bundler would follow it.
   const here = import.meta.url;
   try {

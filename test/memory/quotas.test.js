@@ -18,7 +18,7 @@ async function assertPrints(expected, via, source) {
 test('a pool of eight threads runs in 4 GiB of address space', withPrlimit, () =>
   assertPrints(
     // Later versions reserve several times more for each thread.
-    `28 ${Number.parseInt(process.versions.node, 10) > 24 ? 4 : 8}`,
+    `28 ${Number.parseInt(process.versions.node, 10) > 24 ? 3 : 8}`,
     ['prlimit', `--as=${4096 * MiB}`],
     `const pool = new sea.WorkerPool({ threads: 8 });
     const args = new Int32Array(new SharedArrayBuffer(4)).fill(-pool.threads);
@@ -47,26 +47,33 @@ test('300 stores open at once with 128 descriptors, for writing and for reading'
   );
 });
 
-test('a thread that lacks descriptors to start gives EMFILE, and the next call works', withPrlimit, () =>
-  assertPrints(
-    'EMFILE\nEMFILE\n1',
-    ['prlimit', '--nofile=128'],
-    `import { closeSync, openSync } from 'node:fs';
+test(
+  'a thread that lacks descriptors to start or to load a kernel gives EMFILE, and the next call works',
+  withPrlimit,
+  () =>
+    assertPrints(
+      'EMFILE\nEMFILE\n1\nEMFILE',
+      ['prlimit', '--nofile=128'],
+      `import { closeSync, openSync } from 'node:fs';
     const array = await sea.SerializedElementArray.create([1]);
-    // With none, the thread itself fails. With the four that it needs, its modules do.
-    for (const spare of [0, 4]) {
+    async function starved(spare, call) {
       const taken = [];
       try {
         for (;;) taken.push(openSync('/dev/null'));
       } catch {}
       taken.splice(0, spare).forEach((file) => closeSync(file));
-      const error = await array.set(0, 1).catch((thrown) => thrown);
+      const error = await call().catch((thrown) => thrown);
       taken.forEach((file) => closeSync(file));
       console.log(error.code);
     }
+    // With none, the thread itself fails. With a few, its modules do.
+    for (const spare of [0, 5]) await starved(spare, () => array.set(0, 1));
     await array.set(0, 1);
-    console.log(await array.get(0));`,
-  ),
+    console.log(await array.get(0));
+    const fromModule = sea.kernel(${JSON.stringify(new URL('../support/pair-codec.js', import.meta.url))}, 'encode');
+    await array.lazy().map((x) => x).toArray();
+    await starved(0, () => array.lazy().map(fromModule).toArray());`,
+    ),
 );
 
 /** Where this process's control groups for memory and CPU are, and what sets a quota there. */

@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { types } from 'node:util';
 import { LRUCache } from 'lru-cache';
-import { codeOf, failure, messageOf, printable, show } from '../../src/errors/errors.js';
+import { codeOf, failure, lackOfDescriptors, messageOf, printable, show } from '../../src/errors/errors.js';
 import type { Code } from '../../src/messages/job.js';
 import { workerUrl } from '../../src/messages/worker-url.js';
 import { loadModule } from '../../src/values/load-module.js';
@@ -30,7 +30,8 @@ export async function loadKernel(code: Code): Promise<UserFunction> {
   } catch (cause) {
     const name = 'url' in code ? `the kernel ${printable(code.url)}` : 'the inline kernel';
     const advice = 'url' in code ? '' : `. ${USE_MODULE}`;
-    throw failure('ERR_KERNEL', `Can't load ${name}: ${printable(messageOf(cause))}${advice}`, { cause });
+    const message = `Can't load ${name}: ${printable(messageOf(cause))}${advice}`;
+    throw lackOfDescriptors(`load ${name}`, cause) ?? failure('ERR_KERNEL', message, { cause });
   }
 }
 

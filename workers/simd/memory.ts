@@ -1,10 +1,13 @@
 import { failure, messageOf } from '../../src/errors/errors.js';
 import { collectGarbage } from '../../src/memory/collect-garbage.js';
+import { processLimit } from '../../src/memory/quotas.js';
 import { SCRATCH_BYTES } from '../../src/messages/loop.js';
 import { REAL_DTYPES, type RealDtype } from '../../src/values/real-dtypes.js';
 
 /** The part of WebAssembly that is used here. Its types come with the DOM's, and `--jitless` removes it. */
-declare const WebAssembly: { Memory: new (limits: { initial: number }) => Memory } | undefined;
+declare const WebAssembly:
+  | { Memory: new (limits: { initial: number; maximum: number }) => Memory }
+  | undefined;
 
 export interface Memory {
   buffer: ArrayBuffer;
@@ -45,7 +48,9 @@ export function threadMemory(): Memory {
     );
   }
   try {
-    memory = new WebAssembly.Memory({ initial: SCRATCH_BYTES / PAGE_BYTES + 1 });
+    // V8 reserves the maximum at once. Under `ulimit -v`, 4 GiB would starve the process or end this thread.
+    const maximum = Math.floor(Math.min(2 ** 32, processLimit('address space') / 32) / PAGE_BYTES);
+    memory = new WebAssembly.Memory({ initial: SCRATCH_BYTES / PAGE_BYTES + 1, maximum });
   } catch (cause) {
     const message =
       'This computation needs WebAssembly, for which each thread reserves about 10 GiB of address space. ' +
