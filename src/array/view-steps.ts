@@ -72,7 +72,7 @@ export function broadcastStep(from: Shape, to: Shape): Step {
 }
 
 /** A negative bound counts from the end, bounds are clamped, and a negative step runs backwards. */
-function rangeOf(
+export function rangeOf(
   range: Exclude<Selector, number | null>,
   length: number,
 ): { first: number; count: number; by: number } {

@@ -145,7 +145,9 @@ export class Job {
       if (reduced) fold.stack.push({ index: indices[0], value: reduced });
       bytes += reduced ? packedBytes(reduced) : 0;
       await fold.advanceTo(next);
-      if (next !== undefined && ++count < PARTIALS_PER_MERGE && bytes < SENT_BYTES) continue;
+      // A fold from the left is chosen to hold little, so it merges at once.
+      const canWait = tasks.tree.groupSize > 1 && ++count < PARTIALS_PER_MERGE && bytes < SENT_BYTES;
+      if (next !== undefined && canWait) continue;
       for (const subtree of fold.stack) subtree.value = await tasks.merge(subtree.value);
       [count, bytes] = [0, 0];
       if (next === undefined && fold.stack[0])

@@ -81,7 +81,7 @@ async function textOf(code: Code): Promise<unknown> {
  * V8 may serialise equal values differently, so this walks them itself. Neither the order of keys counts, nor
  * whether equal objects are one object.
  */
-function digest(root: unknown, open: object[] = [], known = new Map<object, string>()): string {
+export function digest(root: unknown, open: object[] = [], known = new Map<object, string>()): string {
   const hash = createHash('sha256');
   const visit = (value: unknown): void => {
     if (typeof value !== 'object' || value === null) {

@@ -28,6 +28,8 @@ export const LIMITS = {
   groupMembers: { most: 100_000, of: 'arrays and groups (open one by its key)' },
   /** The most that Node reads in one piece. */
   logBytes: { most: 2047 * MiB, of: 'bytes' },
+  expressionDepth: { most: 100_000, of: 'steps in a chain' },
+  expressionSize: { most: 200_000, of: 'steps' },
   loopSteps: { most: 500_000, of: 'steps' },
   formulaLength: { most: MiB, of: 'characters' },
   /** A formula is parsed by recursion. */

@@ -21,6 +21,7 @@ export interface PoolOptions {
 }
 
 const schedulers = new WeakMap<WorkerPool, Scheduler>();
+const pools = new WeakMap<Scheduler, WorkerPool>();
 let defaultPool: WorkerPool | undefined;
 
 /**
@@ -43,6 +44,7 @@ export class WorkerPool implements AsyncDisposable {
       options.cacheBytes ?? Math.min(256 * MiB, Math.floor(memory / 8)),
     );
     schedulers.set(this, new Scheduler(this.threads, cacheBytes, atLeast(1, 'maxInFlightBytes', inFlight)));
+    pools.set(schedulerOf(this), this);
   }
 
   /** A snapshot of the counters. */
@@ -71,6 +73,14 @@ export function schedulerOf(pool: WorkerPool | undefined, store?: { scheduler: S
   const scheduler = schedulers.get((pool ?? defaultPool) as WorkerPool);
   if (!scheduler) throw invalid('pool', 'a WorkerPool', pool);
   return scheduler;
+}
+
+/**
+ * The pool that a scheduler works for.
+ * @internal
+ */
+export function poolOf(scheduler: Scheduler): WorkerPool {
+  return pools.get(scheduler) as WorkerPool;
 }
 
 /** One for each core, unless the process lacks what so many threads need. */

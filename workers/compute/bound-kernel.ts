@@ -7,11 +7,12 @@ import { CONTROL, type FileRef, type InputRequest } from '../../src/messages/tas
 import { mapIndex } from '../../src/shapes/index-map.js';
 import { runsHold } from '../../src/shapes/runs.js';
 import { findIndex, lengthOf, linearIndex } from '../../src/shapes/shape.js';
+import type { Block } from '../../src/values/block.js';
 import { decodeValue } from '../../src/values/codec.js';
 import { loadCoding } from '../../src/values/message-coder.js';
 import type { Packed } from '../../src/values/packed.js';
 import { ElementReader } from '../elements/read-element.js';
-import type { BufferScope } from './buffer-scope.js';
+import { BufferScope } from './buffer-scope.js';
 import { kernelFailure, loadKernel } from './load-kernel.js';
 
 /** What a task gives its kernels. */
@@ -33,6 +34,15 @@ export interface Scope {
   /** The element's file, if workers write the results. */
   target?: FileRef;
   task: TaskAccess;
+  /** More fields for the context. */
+  more?: object;
+}
+
+/** Where a block lies in a tensor. */
+interface Place {
+  index: number;
+  coordinates: number[];
+  offset: number[];
 }
 
 /** The context of this package's own kernels, which can use parts of files. */
@@ -48,6 +58,15 @@ export interface BuiltinContext<Args> extends Context<Args> {
     countRead(bytes: number): void;
     isCancelled(): boolean;
   };
+  /** As `alloc`, but the memory may hold old data. */
+  allocate(bytes: number): ArrayBuffer;
+  /** Calls a user's kernel on a block, whose buffer it takes. The result's buffers last until `use` returns. */
+  callKernel(
+    kernel: Omit<KernelSpec, 'inputs'>,
+    block: Block,
+    place: Place,
+    use: (result: unknown) => void,
+  ): Promise<void>;
 }
 
 /** The result of a kernel that has written its element's work file itself. */
@@ -76,6 +95,7 @@ export async function bindKernel(spec: KernelSpec, stage: number): Promise<Bound
     const context: Context<unknown, Record<string, Input<unknown>>> = {
       args,
       coordinates,
+      ...scope.more,
       inputs: Object.fromEntries(inputs.map(([name, open]) => [name, open(scope)])),
       alloc(Type, length) {
         if (!Type?.BYTES_PER_ELEMENT) throw invalid('The type given to alloc', 'a typed array class', Type);
@@ -87,8 +107,11 @@ export async function bindKernel(spec: KernelSpec, stage: number): Promise<Bound
         return new Type(buffer);
       },
     };
-    if ('builtin' in code)
-      return callBuiltin((files) => kernel(...leading, { ...context, files }), spec, stage, scope);
+    if ('builtin' in code) {
+      const allocate = (bytes: number): ArrayBuffer => scope.buffers.allocate(bytes);
+      const own = { ...context, allocate, callKernel: kernelCaller(scope.task) };
+      return callBuiltin((files) => kernel(...leading, { ...own, files }), spec, stage, scope);
+    }
     const { control } = scope.task;
     control[CONTROL.inKernel] = 1;
     try {
@@ -98,6 +121,18 @@ export async function bindKernel(spec: KernelSpec, stage: number): Promise<Bound
     } finally {
       control[CONTROL.inKernel] = 0;
     }
+  };
+}
+
+function kernelCaller(task: TaskAccess): BuiltinContext<unknown>['callKernel'] {
+  return async ({ code, args, buffers: given }, block, { index, coordinates, offset }, use) => {
+    const kernel = await bindKernel({ code, args, buffers: given, inputs: {} }, -1);
+    const buffers = new BufferScope();
+    buffers.add({ parts: [new Uint8Array(block.data.buffer)] });
+    const result = await kernel({ index, buffers, task, more: { offset } }, coordinates, block, index);
+    use(result);
+    buffers.keepOnly(result);
+    buffers.end();
   };
 }
 

@@ -34,7 +34,7 @@ export class BufferScope {
   }
 
   /** Lends the buffers of a value that this thread owns. */
-  add({ parts }: Packed): void {
+  add({ parts }: Pick<Packed, 'parts'>): void {
     for (const { buffer } of parts) this.#held.add(buffer);
   }
 

@@ -1,0 +1,565 @@
+// Decides what is computed together. Nodes are placed from the results back to the sources, so when a node's turn
+// comes, all its uses are known. It then joins the loops that use it, or gets a pass of its own.
+import type { Box } from '../formats/format.js';
+import { cellBytes } from '../messages/loop.js';
+import {
+  clipped,
+  gridOf,
+  operandBox,
+  repeats,
+  resultBox,
+  STEP_ITEMS,
+  spaceBox,
+  THIN,
+  wholeOf,
+  without,
+} from '../messages/tensor-boxes.js';
+import {
+  type Delivery,
+  type Producer,
+  type Product,
+  type Rearrangement,
+  type Sink,
+  TOP_ITEM_BYTES,
+  type View,
+} from '../messages/tensor-pass.js';
+import { lengthOf, type Shape, sameShape } from '../shapes/shape.js';
+import { isReal, type RealDtype } from '../values/real-dtypes.js';
+import type { ChunkStore } from './chunk-store.js';
+import { wholeRows } from './chunks.js';
+import { isReducing, type Node, type NodeOf, nodesOf, type Reducing, withoutRepeats } from './expression.js';
+import { spaceOfProduct } from './products.js';
+import {
+  type Build,
+  type Cluster,
+  clustersOf,
+  copySink,
+  needOf,
+  Scope,
+  type Setting,
+  type Term,
+} from './scope.js';
+import { composed, identityOf, isIdentity } from './views.js';
+
+/** A result that a run is asked for. */
+export interface Goal {
+  node: Node;
+  /** The boxes to deliver it in, and how. Without this it is read into memory, and may share a pass. */
+  output?: { chunks: Shape; delivery: Delivery };
+  /** The store that it is written to, which the expression may read too. */
+  target?: ChunkStore;
+}
+
+/** An array that passes read: a source, or else the box `region` of a node that an earlier pass computes. */
+export interface Leaf {
+  node: Node;
+  region: Box;
+  isComputed: boolean;
+}
+
+/** Where a pass puts one of its results. */
+export type Outlet = { leaf: number } | { goal: number };
+
+/** A pass whose work is settled, and whose memory is not. */
+export interface Outline {
+  /** What a message calls it. */
+  name: string;
+  root: Producer;
+  hasSinks: boolean;
+  region: Box;
+  task: Shape;
+  /** Whether a kernel needs each task to be one whole chunk, computed at once. */
+  isRigid: boolean;
+  outlets: Outlet[];
+}
+
+/** The passes of a run, in an order in which they can run. */
+export interface Fused {
+  outlines: Outline[];
+  leaves: Leaf[];
+  /** For each producer that is loaded, the node that it gives and the box of it that is needed. */
+  origins: Map<Producer, { node: Node; need: Box }>;
+}
+
+type End = { term: Term; sink: Sink; edges?: Build };
+
+type Draft = Omit<Outline, 'root'> & Setting['pass'] & { level: number; id: number; build?: Build };
+
+/** A pass that more results may join. */
+interface Shared {
+  draft: Draft;
+  scope: Scope;
+  ends: End[];
+  stateBytes: number;
+}
+
+/** Past these, a node gets a pass of its own. They bound repeated work, recursion and buffers. */
+const MOST_COPIES = 8;
+const MOST_DISJOINT_COPIES = 256;
+const MOST_DEPTH = 12;
+const MOST_LOADED = 128;
+const MOST_SINKS = 64;
+
+/** Reductions are judged by the state that a mean and a variance have together, so that they choose alike. */
+const CELL_BYTES = 64;
+
+/** A product's task covers all the rows or columns up to this many, so that its operands are read once. */
+const WHOLE_SIDE = 4096;
+
+/** Fuses expressions into passes, for about `budget` bytes of memory. */
+export function fuse(goals: readonly Goal[], budget: number): Fused {
+  return new Fuser(budget).fuse(goals);
+}
+
+class Fuser {
+  readonly #budget: number;
+  readonly #drafts: Draft[] = [];
+  readonly #shared = new Map<string, Shared>();
+  readonly #uses = new Map<Node, Term[]>();
+  readonly #leaves: Leaf[] = [];
+  readonly #origins: Fused['origins'] = new Map();
+  /** How many reductions there are of each level and shape. */
+  readonly #siblings = new Map<string, number>();
+  #target: ChunkStore | undefined;
+
+  constructor(budget: number) {
+    this.#budget = budget;
+  }
+
+  fuse(goals: readonly Goal[]): Fused {
+    const roots = withoutRepeats(goals.map(({ node }) => node));
+    const nodes = nodesOf(roots).sort((a, b) => b.id - a.id);
+    for (const key of nodes.filter(isReducing).map(siblingKey))
+      this.#siblings.set(key, (this.#siblings.get(key) ?? 0) + 1);
+    for (const [n, goal] of goals.entries())
+      if (lengthOf(goal.node.shape) > 0) this.#deliver(roots[n], goal, n);
+    for (const node of nodes) this.#place(node);
+    const drafts = this.#drafts.sort((a, b) => a.level - b.level || a.id - b.id);
+    const outlines = drafts.map((draft) => ({ root: (draft.build as Build)(), ...draft }));
+    return { outlines, leaves: this.#leaves, origins: this.#origins };
+  }
+
+  #deliver(node: Node, { output, target }: Goal, goal: number): void {
+    const region = wholeOf(node.shape);
+    if (output || !isReal(node.dtype)) {
+      const draft = this.#draft('the result', [Number.MAX_VALUE, goal], region, output?.chunks ?? node.grain);
+      this.#target = target;
+      draft.readsTarget = target !== undefined;
+      draft.outlets.push({ goal });
+      draft.build = this.#produce(node, rootSetting(draft));
+      return;
+    }
+    const bytes = lengthOf(node.shape) * node.itemBytes;
+    const kind = bytes <= this.#budget / 32 ? 'small' : 'copy';
+    const shared = this.#share(
+      kind,
+      'the result',
+      node.level + 1,
+      node,
+      region,
+      node.grain,
+      kind === 'small' ? bytes : 0,
+    );
+    shared.draft.outlets.push({ goal });
+    shared.ends.push({ term: this.#term(shared.scope, node), sink: copySink(node.itemBytes) });
+  }
+
+  #place(node: Node): void {
+    const terms = this.#uses.get(node);
+    if (!terms || node.kind === 'constant' || node.kind === 'position') return;
+    const clusters = clustersOf(terms);
+    const need = boundsOf(clusters.map(needOf));
+    if (node.kind === 'memory' || node.kind === 'stored' || node.kind === 'file') {
+      const source = this.#leaf(node, wholeOf(node.shape), false).build;
+      // What a pass reads of its own target, other than the chunk in hand, is copied before any of it is replaced.
+      const isTarget = node.kind === 'stored' && node.store.isSameAs(this.#target);
+      const unsafe = clusters.filter(
+        (cluster) => isTarget && cluster.scope.setting.pass.readsTarget && !isAligned(cluster),
+      );
+      const copy = unsafe.length > 0 && this.#keep(node, boundsOf(unsafe.map(needOf)), () => source);
+      for (const cluster of clusters) this.#load(cluster, copy && unsafe.includes(cluster) ? copy : source);
+    } else if (this.#canJoin(node, clusters, need)) {
+      for (const cluster of clusters) this.#join(node, cluster);
+    } else {
+      const isSink = isReducing(node) && (node.kind !== 'product' || this.#isFolded(node, need));
+      const result = isSink
+        ? this.#reduce(node, need)
+        : this.#keep(node, need, (setting) => this.#compute(node, setting));
+      for (const cluster of clusters) this.#load(cluster, result);
+    }
+  }
+
+  /** Whether a node is computed where it is used. */
+  #canJoin(node: Node, clusters: readonly Cluster[], need: Box): boolean {
+    if (clusters.some(({ scope }) => scope.setting.depth >= MOST_DEPTH || scope.loaded.size > MOST_LOADED))
+      return false;
+    const [first] = clusters;
+    const isOnce = clusters.length === 1 && innerSetting(first).isOnce;
+    switch (node.kind) {
+      case 'top':
+      case 'histogram':
+      case 'checkpoint':
+        return false;
+      case 'reduce':
+        return isOnce && !isSplit(node.inputs[0], node.axes) && this.#siblings.get(siblingKey(node)) === 1;
+      case 'product':
+        return isOnce && !this.#isFolded(node, need);
+      case 'kernel': {
+        const { depth, pass } = first.scope.setting;
+        return (
+          isOnce && depth === 0 && isAligned(first) && sameShape(clipped(pass.task, node.shape), node.grid)
+        );
+      }
+      default: {
+        const items = clusters.reduce((sum, cluster) => sum + lengthOf(needOf(cluster).shape), 0);
+        return clusters.length <= (items > 2 * lengthOf(need.shape) ? MOST_COPIES : MOST_DISJOINT_COPIES);
+      }
+    }
+  }
+
+  #join(node: Node, cluster: Cluster): void {
+    const { scope, view, terms } = cluster;
+    // A step that is shifted or broadcast is computed apart, once for each of its own items.
+    if (node.kind === 'elementwise' && terms.length === 1 && !repeats(view, scope.shape)) {
+      terms[0].args = node.inputs.map((input) => this.#term(scope, input, view));
+    } else {
+      this.#load(cluster, this.#compute(node, innerSetting(cluster)));
+    }
+  }
+
+  #load(cluster: Cluster, build: Build): void {
+    const origin = { node: cluster.terms[0].node, need: needOf(cluster) };
+    cluster.scope.load(cluster, () => {
+      const producer = build();
+      this.#origins.set(producer, origin);
+      return producer;
+    });
+  }
+
+  /** The term for a node in a scope. A new one waits for that node's turn. */
+  #term(scope: Scope, given: Node, through: View = identityOf(scope.shape)): Term {
+    const node = given.kind === 'view' ? given.inputs[0] : given;
+    const seen = given.kind === 'view' ? composed(through, given.view) : through;
+    const view = node.kind === 'constant' ? identityOf([]) : seen;
+    const key = `${node.id} ${view.start} ${view.axes}`;
+    let term = scope.terms.get(key);
+    if (term) return term;
+    term = { scope, node, view };
+    scope.terms.set(key, term);
+    if (node.kind !== 'elementwise' && lengthOf(node.shape) >= Math.max(STEP_ITEMS, lengthOf(scope.shape)))
+      scope.loaded.add(node);
+    const uses = this.#uses.get(node) ?? [];
+    uses.push(term);
+    this.#uses.set(node, uses);
+    return term;
+  }
+
+  /** A producer for a node whose turn is still to come. */
+  #produce(node: Node, setting: Setting): Build {
+    const scope = new Scope(node.shape, setting);
+    const term = this.#term(scope, node);
+    return () => scope.produce(term);
+  }
+
+  /** A producer that computes a node from its inputs. */
+  #compute(node: Node, setting: Setting): Build {
+    const { shape, dtype, itemBytes, inputs } = node;
+    if (node.kind === 'checkpoint') return this.#produce(inputs[0], setting);
+    if (node.kind === 'product') return this.#multiply(node, setting);
+    if (node.kind === 'elementwise') {
+      const scope = new Scope(shape, setting);
+      const term: Term = {
+        scope,
+        node,
+        view: identityOf(shape),
+        args: inputs.map((input) => this.#term(scope, input)),
+      };
+      scope.terms.set('', term);
+      return () => scope.produce(term);
+    }
+    if (node.kind === 'reduce') {
+      const need = spaceBox(node.axes, inputs[0].shape, setting.need);
+      const scope = new Scope(inputs[0].shape, { ...setting, need, isAligned: false });
+      const term = this.#term(scope, inputs[0]);
+      return () => scope.sweep([{ term, sink: sinkOf(node) }], dtype);
+    }
+    const moved = node as NodeOf<Rearrangement['kind']>;
+    if (moved.kind === 'kernel') setting.pass.isRigid = true;
+    const builds = inputs.map((input, n) => this.#produce(input, inputSetting(moved, n, setting)));
+    const { id, chunks, grain, depth, level, ...action } = moved;
+    return () => ({ ...action, shape, dtype, itemBytes, inputs: builds.map((build) => build()) });
+  }
+
+  #multiply(node: NodeOf<'product'>, setting: Setting): Build {
+    const { shape, dtype, itemBytes, transposed } = node;
+    const { space } = spaceOfProduct(node);
+    const product: Product = { kind: 'product', space, transposed, sinks: [sinkOf(node)] };
+    const needs = ([0, 1] as const).map((n) =>
+      operandBox(product, n, spaceBox([shape.length], space, setting.need)),
+    );
+    const inputs = [...new Set(node.inputs)];
+    const builds = inputs.map((input, n) => {
+      const need = inputs.length === 1 ? boundsOf(needs) : needs[n];
+      return this.#produce(input, {
+        ...setting,
+        need,
+        depth: setting.depth + 1,
+        isOnce: false,
+        isAligned: false,
+      });
+    });
+    return () => ({ ...product, shape, dtype, itemBytes, inputs: builds.map((build) => build()) });
+  }
+
+  /** Whether a product's result is small and its depth long, so that tasks divide the depth. */
+  #isFolded(node: NodeOf<'product'>, need: Box): boolean {
+    const { space, depth } = spaceOfProduct(node);
+    return depth < space[space.length - 1] && lengthOf(need.shape) * node.itemBytes <= this.#budget / 10;
+  }
+
+  /** Gives a node a pass of its own, which computes the chunks that are needed. */
+  #keep(node: Node, need: Box, compute: (setting: Setting) => Build): Build {
+    const region = node.kind === 'stored' ? need : widened(need, node.grain, node.shape);
+    const draft = this.#draft(nameOf(node), [node.level, node.id], region, node.grain);
+    const { leaf, build } = this.#leaf(node, region, true);
+    draft.outlets.push({ leaf });
+    draft.build = compute(rootSetting(draft));
+    return build;
+  }
+
+  /** Ends a pass with a reduction. A small one may be divided among tasks in any way, and a large one by its result. */
+  #reduce(node: Reducing, need: Box): Build {
+    const sink = sinkOf(node);
+    if (node.kind === 'product') {
+      const { space, depth } = spaceOfProduct(node);
+      const task = node.grain.map((length, axis) => {
+        const isSide = axis >= node.shape.length - 2;
+        return isSide && space[axis] <= WHOLE_SIDE && Math.min(...node.shape.slice(-2)) > THIN
+          ? space[axis]
+          : length;
+      });
+      const draft = this.#draft('matmul', [node.level, -1], spaceBox(sink.axes, space, need), [
+        ...task,
+        depth,
+      ]);
+      const { leaf, build } = this.#leaf(node, need, true);
+      Object.assign(draft, {
+        hasSinks: true,
+        outlets: [{ leaf }],
+        build: this.#multiply(node, { ...rootSetting(draft), need }),
+      });
+      return build;
+    }
+    const [input, edges] = node.inputs;
+    const { axes } = sink;
+    const region = widened(spaceBox(axes, input.shape, need), input.grain, input.shape);
+    const count = lengthOf(without(region.shape, axes));
+    const cell = Math.max(CELL_BYTES, sink.stateBytes);
+    const isSmall = count === 1 || count * cell <= this.#budget / 8;
+    const most = Math.min(this.#budget / 4 / cell, isSplit(input, axes) ? STEP_ITEMS : Infinity);
+    const task = isSmall
+      ? input.grain
+      : spaceBox(axes, input.shape, wholeOf(wholeRows(without(input.grain, axes), most))).shape;
+    const stateBytes = (isSmall ? count : lengthOf(without(task, axes)) / 2) * sink.stateBytes;
+    const shared = this.#share(
+      isSmall ? 'small' : `along ${axes}`,
+      nameOf(node),
+      node.level,
+      input,
+      region,
+      task,
+      stateBytes,
+    );
+    const { leaf, build } = this.#leaf(node, resultBox(sink, region), true);
+    const forEdges = edges && {
+      ...shared.scope.setting,
+      need: wholeOf(edges.shape),
+      depth: 1,
+      isOnce: false,
+      isAligned: false,
+    };
+    shared.draft.outlets.push({ leaf });
+    shared.ends.push({
+      term: this.#term(shared.scope, input),
+      sink,
+      edges: edges && this.#produce(edges, forEdges),
+    });
+    return build;
+  }
+
+  /** The pass for results of one kind and level over one space, if it has room for more state, or else a new one. */
+  #share(
+    kind: string,
+    name: string,
+    level: number,
+    over: Node,
+    region: Box,
+    task: Shape,
+    stateBytes: number,
+  ): Shared {
+    const key = [kind, level, over.shape, region.start, region.shape, task].join(' ');
+    let shared = this.#shared.get(key);
+    if (!shared || shared.ends.length >= MOST_SINKS || shared.stateBytes + stateBytes > this.#budget / 6) {
+      const draft = this.#draft(name, [level, -1], region, task);
+      const scope = new Scope(over.shape, rootSetting(draft));
+      const ends: End[] = [];
+      draft.build = () => {
+        draft.hasSinks = ends.length > 1 || ends[0].sink.kind !== 'copy';
+        return draft.hasSinks ? scope.sweep(ends, over.dtype) : scope.produce(ends[0].term);
+      };
+      shared = { draft, scope, ends, stateBytes: 0 };
+      this.#shared.set(key, shared);
+    }
+    shared.stateBytes += stateBytes;
+    return shared;
+  }
+
+  #draft(name: string, [level, id]: [number, number], region: Box, task: Shape): Draft {
+    const flags = { hasSinks: false, isRigid: false, readsTarget: false };
+    const draft: Draft = { name, level, id, region, task, outlets: [], ...flags };
+    this.#drafts.push(draft);
+    return draft;
+  }
+
+  #leaf(node: Node, region: Box, isComputed: boolean): { leaf: number; build: Build } {
+    const leaf = this.#leaves.push({ node, region, isComputed }) - 1;
+    const { shape, dtype, itemBytes } = node;
+    return { leaf, build: () => ({ kind: 'array', array: leaf, shape, dtype, itemBytes, inputs: [] }) };
+  }
+}
+
+function rootSetting(draft: Draft): Setting {
+  return { pass: draft, need: draft.region, depth: 0, isOnce: true, isAligned: true };
+}
+
+/** The setting of the producer behind a cluster's window. */
+function innerSetting(cluster: Cluster): Setting {
+  const { scope, view, terms } = cluster;
+  const { pass, depth, isOnce } = scope.setting;
+  const isPlain = terms.length === 1 && !repeats(view, scope.shape);
+  return {
+    pass,
+    need: needOf(cluster),
+    depth: depth + 1,
+    isOnce: isOnce && isPlain,
+    isAligned: isAligned(cluster),
+  };
+}
+
+/** Whether a cluster is of just the positions of the task in hand. */
+function isAligned({ scope, view, terms }: Cluster): boolean {
+  return scope.setting.isAligned && terms.length === 1 && isIdentity(view, scope.shape, terms[0].node.shape);
+}
+
+/** The setting of a rearrangement's n-th input. */
+function inputSetting(node: NodeOf<Rearrangement['kind']>, n: number, setting: Setting): Setting {
+  const whole = wholeOf(node.inputs[n].shape);
+  const inner = { ...setting, need: whole, depth: setting.depth + 1, isOnce: false, isAligned: false };
+  const { need, isOnce } = setting;
+  const except = (axis: number): Box => ({
+    start: need.start.with(axis, 0),
+    shape: need.shape.with(axis, whole.shape[axis]),
+  });
+  switch (node.kind) {
+    case 'field':
+      return { ...inner, need };
+    case 'concat':
+      return { ...inner, need: except(node.axis), isOnce };
+    case 'take':
+      return n === 0 ? { ...inner, need: except(node.axis) } : inner;
+    case 'overlay':
+      return n === 0 ? { ...setting, depth: inner.depth } : { ...inner, isOnce };
+    case 'kernel': {
+      const { overlap, boundary } = node;
+      if (!overlap.some(Boolean)) return { ...setting, depth: inner.depth };
+      const start = need.start.map((at, axis) => Math.max(0, at - overlap[axis]));
+      const ends = need.shape.map((length, axis) =>
+        Math.min(whole.shape[axis], need.start[axis] + length + overlap[axis]),
+      );
+      return boundary === 'wrap'
+        ? inner
+        : { ...inner, need: { start, shape: ends.map((end, axis) => end - start[axis]) } };
+    }
+    default:
+      return inner;
+  }
+}
+
+function sinkOf(node: Reducing): Sink {
+  const { shape, itemBytes, inputs } = node;
+  const dtype = inputs[0].dtype as RealDtype;
+  const sized = (axes: Shape, tail: Shape, stateBytes: number) => ({
+    axes,
+    tail,
+    stateBytes,
+    resultBytes: lengthOf(tail) * itemBytes,
+  });
+  switch (node.kind) {
+    case 'reduce': {
+      const reduction = { op: node.op, dtype, skipNaN: node.skipNaN };
+      return { kind: 'reduce', reduction, ddof: node.ddof, ...sized(node.axes, [], cellBytes(reduction)) };
+    }
+    case 'top': {
+      const k = shape[shape.length - 1];
+      return {
+        kind: 'top',
+        output: 0,
+        dtype,
+        largest: node.largest,
+        ...sized([shape.length - 1], [k], k * TOP_ITEM_BYTES),
+      };
+    }
+    case 'histogram':
+      return {
+        kind: 'histogram',
+        output: 0,
+        edges: 0,
+        dtype,
+        ...sized([...inputs[0].shape.keys()], shape, shape[0] * itemBytes),
+      };
+    case 'product':
+      return { kind: 'product', dtype, ...sized([shape.length], [], itemBytes) };
+  }
+}
+
+function siblingKey({ level, inputs }: Reducing): string {
+  return `${level} ${inputs[0].shape}`;
+}
+
+/** Whether any of these axes crosses several chunks. */
+function isSplit({ shape, grain }: Node, axes: Shape): boolean {
+  return gridOf(shape, grain).some((count, axis) => count > 1 && axes.includes(axis));
+}
+
+function nameOf(node: Node): string {
+  if (node.kind === 'reduce' || node.kind === 'elementwise') return node.op;
+  const names: Record<string, string> = {
+    kernel: 'mapChunks',
+    product: 'matmul',
+    top: 'topk',
+    checkpoint: 'the shuffle',
+  };
+  return names[node.kind] ?? node.kind;
+}
+
+/** The least box that holds all of these. */
+function boundsOf(boxes: readonly Box[]): Box {
+  return boxes.reduce((a, b) => {
+    const start = a.start.map((at, axis) => Math.min(at, b.start[axis]));
+    return {
+      start,
+      shape: start.map(
+        (at, axis) => Math.max(a.start[axis] + a.shape[axis], b.start[axis] + b.shape[axis]) - at,
+      ),
+    };
+  });
+}
+
+/** A box grown to whole cells of a grid. */
+function widened(box: Box, cell: Shape, shape: Shape): Box {
+  const start = box.start.map((at, axis) => at - (at % cell[axis]));
+  const ends = box.shape.map(
+    (length, axis) => Math.ceil((box.start[axis] + length) / cell[axis]) * cell[axis],
+  );
+  return { start, shape: ends.map((end, axis) => Math.min(end, shape[axis]) - start[axis]) };
+}

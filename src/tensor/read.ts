@@ -1,0 +1,55 @@
+import { formatBytes } from '../array/describe.js';
+import { failure, show } from '../errors/errors.js';
+import { LIMITS } from '../errors/limits.js';
+import { usableMemory } from '../memory/quotas.js';
+import { gridOf } from '../messages/tensor-boxes.js';
+import { lengthOf, type Shape } from '../shapes/shape.js';
+import { dtypeNamed } from '../values/dtypes.js';
+import type { Node } from './expression.js';
+import { plan, readable } from './plan.js';
+import { Request, Run } from './run.js';
+import type { Explanation, RunOptions, TensorBlock } from './types.js';
+
+/** Computes nodes into memory, with shared passes. */
+export async function readNodes(nodes: readonly Node[], options: RunOptions): Promise<TensorBlock[]> {
+  const request = new Request(nodes, options);
+  const sizes = nodes.map(({ shape, itemBytes }) => lengthOf(shape) * itemBytes);
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  const tooLarge = (cause?: unknown): Error => {
+    const shapes = nodes.map(({ shape }) => show(shape)).join(' and ');
+    const message = `A result of the shape ${shapes} takes ${formatBytes(total)}, which is too much to read at once. Use toDisk, save, batches or a selection.`;
+    return failure('ERR_LIMIT', message, cause ? { cause } : {});
+  };
+  if (total > usableMemory() || sizes.some((size) => size > LIMITS.bufferBytes.most)) throw tooLarge();
+  const planned = plan(
+    nodes.map((node) => ({ node })),
+    request.resources,
+  );
+  return request.inTurn(async (call) => {
+    let results: Uint8Array<ArrayBuffer>[];
+    try {
+      results = sizes.map((size) => new Uint8Array(size));
+    } catch (cause) {
+      throw tooLarge(cause);
+    }
+    await new Run(planned, request).over((run) => run.prepare(call, results));
+    return nodes.map(({ dtype, shape }, n) => blockOf(dtype, shape, results[n].buffer));
+  });
+}
+
+/** A block over a whole buffer. */
+export function blockOf(dtype: string, shape: Shape, buffer: ArrayBuffer): TensorBlock {
+  return { dtype, shape: [...shape], data: new (dtypeNamed(dtype).Data)(buffer) };
+}
+
+/** The plan for storing a node, or for reading it if it is one chunk. Its peak is the higher of the two ways'. */
+export function explain(node: Node, options: RunOptions): Explanation {
+  const { resources, origin } = new Request([node], options);
+  const { chunks, shape } = node;
+  const compresses = origin.source?.ref.compression !== undefined;
+  const [read, stored] = [undefined, { chunks, delivery: { kind: 'block' as const } }].map(
+    (output) => plan([{ node, output }], { ...resources, compresses }).explanation,
+  );
+  const peakBytes = Math.max(read.peakBytes, stored.peakBytes);
+  return readable({ ...(lengthOf(gridOf(shape, chunks)) > 1 ? stored : read), peakBytes });
+}

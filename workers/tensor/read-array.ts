@@ -1,0 +1,175 @@
+import { unassigned } from '../../src/errors/errors.js';
+import type { Box, FileArray } from '../../src/formats/format.js';
+import {
+  boxesOf,
+  copyShared,
+  gridOf,
+  intersection,
+  minus,
+  offsetOf,
+  STEP_ITEMS,
+  wholeOf,
+} from '../../src/messages/tensor-boxes.js';
+import type { ChunkLayout, ProducerOf } from '../../src/messages/tensor-pass.js';
+import { stridesOf } from '../../src/shapes/index-map.js';
+import { lengthOf, type Shape } from '../../src/shapes/shape.js';
+import { bytesAt } from '../simd/memory.js';
+import { checkChunk, type OpenChunk, openChunk } from './open-chunk.js';
+import { firstFrom } from './take.js';
+import { copy, dense, readSpans, type Strided, type Task, within } from './task.js';
+
+type Stored = ChunkLayout & { region: Box };
+
+/** How often a task that waits for a server looks whether it has been stopped. */
+const POLL_MS = 50;
+
+/** Reads boxes of a pass's arrays. It keeps the latest files open, since the next tile is likely to be in them. */
+export class ArrayReader {
+  readonly #task: Task;
+  /** The least recently used is first. */
+  readonly #open = new Map<string, OpenChunk | undefined>();
+
+  constructor(task: Task) {
+    this.#task = task;
+  }
+
+  async fill(array: ProducerOf<'array'>, box: Box, address: number): Promise<void> {
+    const source = this.#task.pass.arrays[array.array];
+    const bytes = bytesAt(address, lengthOf(box.shape) * array.itemBytes);
+    if (source.kind === 'memory') {
+      copyShared({ bytes: source.data, box: source.region }, { bytes, box }, array.itemBytes);
+    } else if (source.kind === 'file') {
+      await this.#readFile(source.file, box, bytes);
+    } else {
+      for (const { index, chunk } of chunksIn(source, box)) {
+        const part = intersection(box, chunk);
+        const local = { start: minus(part.start, chunk.start), shape: part.shape };
+        await this.#readChunk(
+          array,
+          source,
+          index,
+          chunk.shape,
+          local,
+          within(dense(address, box), box, part, array.itemBytes),
+        );
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(Array.from(this.#open.values(), (chunk) => chunk?.close()));
+  }
+
+  async #readFile(file: FileArray, box: Box, bytes: Uint8Array): Promise<void> {
+    const { readBox } = await import('../formats/read-box.js');
+    const { files } = this.#task.context;
+    const stop = new AbortController();
+    const poll = setInterval(() => files.isCancelled() && stop.abort(), POLL_MS);
+    try {
+      files.countRead(await readBox(file, box, bytes, stop.signal));
+    } finally {
+      clearInterval(poll);
+    }
+  }
+
+  /** Reads a box of one chunk, in the chunk's own coordinates. */
+  async #readChunk(
+    array: ProducerOf<'array'>,
+    source: Stored,
+    index: number,
+    shape: Shape,
+    box: Box,
+    to: Strided,
+  ): Promise<void> {
+    const { itemBytes } = array;
+    const { packed, pieces = shape, fill, blockBytes: gapBytes } = source;
+    const chunk = await this.#chunk(array, source, index, shape);
+    // The rows that a chunk lacks have not been appended yet.
+    const stored = packed ? shape : (chunk?.header.shape ?? shape);
+    if (!chunk || stored[0] < box.start[0] + box.shape[0]) {
+      if (!fill) throw unassigned(index);
+      fillWith(fill, to, box.shape);
+    }
+    const present = intersection(box, wholeOf(stored));
+    if (!chunk || lengthOf(present.shape) === 0) return;
+    const mostItems = Math.min(this.#task.pass.tileItems, STEP_ITEMS);
+    const base = packed ? ((lengthOf(shape) * itemBytes) / packed.own) * packed.before : 0;
+    for (const { chunk: piece } of chunksIn({ region: wholeOf(shape), chunks: pieces }, present)) {
+      const first = base + itemsBefore(piece, shape) * itemBytes;
+      const read = async (item: number, count: number, address: number): Promise<void> =>
+        chunk.read(first + item * itemBytes, bytesAt(address, count * itemBytes));
+      const part = intersection(present, piece);
+      const local = { start: minus(part.start, piece.start), shape: part.shape };
+      await readSpans(
+        this.#task,
+        { shape: piece.shape, itemBytes, gapBytes, mostItems, read },
+        local,
+        within(to, box, part, itemBytes),
+      );
+    }
+  }
+
+  async #chunk(
+    { array, dtype }: ProducerOf<'array'>,
+    { packed, fill }: Stored,
+    index: number,
+    shape: Shape,
+  ): Promise<OpenChunk | undefined> {
+    const key = `${array} ${index}`;
+    const known = this.#open.get(key);
+    if (this.#open.delete(key)) {
+      this.#open.set(key, known);
+      return known;
+    }
+    for (const [oldest, chunk] of this.#open) {
+      if (this.#open.size < this.#task.pass.openFiles) break;
+      this.#open.delete(oldest);
+      await chunk?.close();
+    }
+    const due = { dtype, shape };
+    const chunk = await openChunk(this.#task.context, String(array), index, due);
+    this.#open.set(key, chunk);
+    if (chunk && !packed) checkChunk(chunk.header, due, index, fill !== undefined);
+    return chunk;
+  }
+}
+
+/** Sets every item of a place to one value. */
+export function fillWith(item: Uint8Array, to: Strided, shape: Shape): void {
+  bytesAt(to.address, item.length).set(item);
+  copy({ address: to.address, strides: shape.map(() => 0) }, to, shape, item.length);
+}
+
+/** The chunks that a box touches, each with its index among the elements. */
+function* chunksIn(
+  { region, chunks, edges }: Pick<Stored, 'region' | 'chunks' | 'edges'>,
+  box: Box,
+): Generator<{ index: number; chunk: Box }> {
+  const cellAt = (at: number, axis: number): number => {
+    const own = edges?.[axis];
+    return own ? firstFrom(own, at + 1) - 1 : Math.floor((at - region.start[axis]) / chunks[axis]);
+  };
+  const startOf = (cell: number, axis: number): number =>
+    edges?.[axis]?.[cell] ?? region.start[axis] + Math.min(cell * chunks[axis], region.shape[axis]);
+  const strides = stridesOf(
+    gridOf(region.shape, chunks).map((count, axis) => (edges?.[axis]?.length ?? count + 1) - 1),
+  );
+  const first = box.start.map(cellAt);
+  const counts = first.map((cell, axis) => cellAt(box.start[axis] + box.shape[axis] - 1, axis) - cell + 1);
+  for (const { start: cell } of boxesOf(
+    { start: first, shape: counts },
+    first.map(() => 1),
+  )) {
+    const start = cell.map(startOf);
+    const shape = cell.map((n, axis) => startOf(n + 1, axis) - start[axis]);
+    if (lengthOf(shape) > 0) yield { index: offsetOf(cell, strides), chunk: { start, shape } };
+  }
+}
+
+/** How many items lie before a piece, in a chunk whose pieces are in row-major order. */
+function itemsBefore({ start, shape }: Box, chunk: Shape): number {
+  return start.reduce(
+    (sum, at, axis) => sum + at * lengthOf(shape.slice(0, axis)) * lengthOf(chunk.slice(axis + 1)),
+    0,
+  );
+}
