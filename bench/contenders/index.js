@@ -82,7 +82,13 @@ export const contenders = {
   },
   blosc2: {
     python: ['blosc2', 'numpy'],
-    usage: 'one array with a chunk per element, shuffled, in its own threads',
+    usage: 'one array with a chunk per element, in its own threads; shuffled only where it is compressed',
+    checksum: 'no',
+    atomic: 'no',
+  },
+  numpy: {
+    python: ['numpy', 'threadpoolctl'],
+    usage: 'memory maps, a chunk of rows to each thread, and BLAS for products',
     checksum: 'no',
     atomic: 'no',
   },

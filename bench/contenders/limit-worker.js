@@ -5,27 +5,69 @@ import { parentPort } from 'node:worker_threads';
 // Resolved from the library's own dependencies, so both sides use the same implementation.
 const { crc32 } = await import('@node-rs/crc32').catch(() => import('node:zlib'));
 
-/** Reads or writes one element a block at a time, summing each block while it is in the CPU cache. */
-function moveElement({ direction, folder, checksums, blockBytes }, index, value) {
-  const reading = direction === 'read';
-  const blocks = Math.ceil(value.byteLength / blockBytes);
-  const file = openSync(join(folder, `${index}.bin`), reading ? 'r' : 'w');
-  for (let k = 0; k < blocks; k++) {
-    const position = k * blockBytes;
-    const block = Buffer.from(value.buffer, position, Math.min(blockBytes, value.byteLength - position));
-    if (!reading) checksums[index * blocks + k] = crc32(block);
-    const moved = (reading ? readSync : writeSync)(file, block, 0, block.length, position);
-    if (moved !== block.length) throw new Error(`Short ${direction} in element ${index}`);
-    if (reading && crc32(block) !== checksums[index * blocks + k]) {
-      throw new Error(`Wrong checksum in element ${index}`);
-    }
-  }
-  closeSync(file);
+const openElement = ({ folder }, index, flags) => openSync(join(folder, `${index}.bin`), flags);
+
+/** Reads or writes an element's k-th block, and sums it while it is in the CPU cache. Returns the bytes read. */
+function moveBlock({ checksums, bytes, blockBytes }, reading, file, index, k, block) {
+  const slot = index * Math.ceil(bytes / blockBytes) + k;
+  if (!reading) checksums[slot] = crc32(block);
+  const moved = (reading ? readSync : writeSync)(file, block, 0, block.length, k * blockBytes);
+  if (moved !== block.length) throw new Error(`Short ${reading ? 'read' : 'write'} in element ${index}`);
+  if (reading && crc32(block) !== checksums[slot]) throw new Error(`Wrong checksum in element ${index}`);
+  return reading ? moved : 0;
 }
 
+let scratch;
+
+/** Each does the n-th item of a task, and returns the bytes that it read. */
+const jobs = {
+  move(task, n) {
+    const { direction, bytes, blockBytes, start, values } = task;
+    const file = openElement(task, start + n, direction[0]);
+    let read = 0;
+    for (let k = 0; k * blockBytes < bytes; k++) {
+      const block = Buffer.from(
+        values[n].buffer,
+        k * blockBytes,
+        Math.min(blockBytes, bytes - k * blockBytes),
+      );
+      read += moveBlock(task, direction === 'read', file, start + n, k, block);
+    }
+    closeSync(file);
+    return read;
+  },
+
+  stream(task, n) {
+    const { bytes, blockBytes, count, inputs, writes } = task;
+    const indices = Array.from({ length: inputs }, (_, side) => n * inputs + side).concat(
+      writes ? count + n : [],
+    );
+    const files = indices.map((index) => openElement(task, index, index < count ? 'r' : 'w'));
+    let read = 0;
+    for (let k = 0; k * blockBytes < bytes; k++) {
+      const block = scratch.subarray(0, Math.min(blockBytes, bytes - k * blockBytes));
+      for (const [side, index] of indices.entries())
+        read += moveBlock(task, index < count, files[side], index, k, block);
+    }
+    for (const file of files) closeSync(file);
+    return read;
+  },
+
+  readPiece(task, n) {
+    const { bytes, count, pieceBytes } = task;
+    const file = openElement(task, n % count, 'r');
+    const read = readSync(file, scratch, 0, pieceBytes, (n % (bytes / pieceBytes)) * pieceBytes);
+    crc32(scratch.subarray(0, read));
+    closeSync(file);
+    return read;
+  },
+};
+
 parentPort.on('message', (task) => {
+  // Half a page in, since some processors copy slowly to a target that lies just past its source in a page.
+  scratch ??= Buffer.alloc(task.blockBytes + 2048).subarray(2048);
   const claim = () => Atomics.add(task.claimed, 0, 1);
-  for (let k = claim(); k < task.values.length; k = claim())
-    moveElement(task, task.start + k, task.values[k]);
-  parentPort.postMessage('done');
+  let read = 0;
+  for (let n = claim(); n < task.length; n = claim()) read += jobs[task.job](task, n);
+  parentPort.postMessage(read);
 });

@@ -19,7 +19,8 @@ const readBuffers = [];
 export async function open(parent, { bytes, count, threads }) {
   while (workers.length < threads) workers.push(new Worker(new URL('./limit-worker.js', import.meta.url)));
   const folder = mkdtempSync(join(parent, 'limit-'));
-  const checksums = new Uint32Array(new SharedArrayBuffer(4 * count * Math.ceil(bytes / BLOCK_BYTES)));
+  // With room for the elements that `stream` writes.
+  const checksums = new Uint32Array(new SharedArrayBuffer(4 * 2 * count * Math.ceil(bytes / BLOCK_BYTES)));
 
   // In some virtual machines the kernel's first access to a page is slow, and a reused buffer is past that.
   function allocate() {
@@ -30,12 +31,28 @@ export async function open(parent, { bytes, count, threads }) {
     return buffer;
   }
 
+  /** Has the threads do `length` items of a job of limit-worker.js. Returns the bytes that they read. */
+  async function share(job, length, fields) {
+    const claimed = new Int32Array(new SharedArrayBuffer(4));
+    const task = {
+      job,
+      length,
+      folder,
+      bytes,
+      count,
+      checksums,
+      claimed,
+      blockBytes: BLOCK_BYTES,
+      ...fields,
+    };
+    for (const worker of workers) worker.postMessage(task);
+    const replies = await Promise.all(workers.map((worker) => once(worker, 'message')));
+    return replies.reduce((sum, [read]) => sum + read, 0);
+  }
+
   /** @param {'read' | 'write'} direction @param {number} start @param {Float64Array[]} values */
   async function move(direction, start, values) {
-    const claimed = new Int32Array(new SharedArrayBuffer(4));
-    const task = { direction, folder, start, values, checksums, claimed, blockBytes: BLOCK_BYTES };
-    for (const worker of workers) worker.postMessage(task);
-    await Promise.all(workers.map((worker) => once(worker, 'message')));
+    await share('move', values.length, { direction, start, values });
     return values;
   }
 
@@ -48,6 +65,9 @@ export async function open(parent, { bytes, count, threads }) {
     allocate,
     getRange,
     setRange: (start, values) => move('write', start, values),
+    /** Reads `inputs` elements side by side, and may write one. No element is ever whole in memory. */
+    stream: (inputs, writes) => share('stream', count / inputs, { inputs, writes }),
+    readScattered: (pieces, pieceBytes) => share('readPiece', pieces, { pieceBytes }),
     release() {},
     async scan(visit) {
       for (let index = 0; index < count; index++) visit((await getRange(index, index + 1))[0]);

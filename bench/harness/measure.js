@@ -1,3 +1,5 @@
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { contenderOf } from '../contenders/index.js';
 import { locate } from './peers.js';
 import { settingsFor } from './plan.js';
@@ -10,7 +12,17 @@ import { runTrial } from './trial-runner.js';
  * @param {ReturnType<typeof import('./plan.js').parsePlan>} plan
  * @param {{ results?: import('./results.js').Results, scratch: string, signal: AbortSignal }} context
  */
-export async function measure(plan, { results, scratch, signal }) {
+export async function measure(plan, context) {
+  mkdirSync(context.scratch, { recursive: true });
+  const shared = mkdtempSync(join(context.scratch, 'shared-'));
+  try {
+    return await measureRows(plan, { ...context, shared });
+  } finally {
+    rmSync(shared, { recursive: true, force: true });
+  }
+}
+
+async function measureRows(plan, { results, scratch, shared, signal }) {
   const date = new Date().toISOString();
   const names = new Set(plan.selection.flatMap(({ entrants }) => entrants.map(contenderOf)));
   const located = new Map([...names].map((name) => [name, locate(name)]));
@@ -33,7 +45,7 @@ export async function measure(plan, { results, scratch, signal }) {
         try {
           const outcome = missing
             ? { skipped: missing }
-            : await runTrial(row, entrant, settings, { scratch, python, signal });
+            : await runTrial(row, entrant, settings, { scratch, shared, python, signal });
           if ('skipped' in outcome) drop(entrant, 'skipped', outcome.skipped);
           else running.get(entrant).push(outcome.value);
         } catch (error) {

@@ -22,7 +22,9 @@ async function withSteps(settings, use) {
     return resource;
   };
   const open = async () => defer(await (await load()).open(folder, settings));
-  const outcome = await use(await row.prepare({ ...settings, folder, load, open, defer }));
+  const outcome = await use(
+    await row.prepare({ ...settings, folder, shared: request.shared, load, open, defer }),
+  );
   for (const resource of resources) await resource.close();
   rmSync(folder, { recursive: true });
   return outcome;

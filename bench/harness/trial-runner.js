@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, rmSync, statfsSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
@@ -26,16 +26,20 @@ const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
  * @param {import('../jobs/index.js').Row} row
  * @param {string} entrant
  * @param {Required<import('../jobs/index.js').Settings>} settings
- * @param {{ scratch: string, python?: string, signal: AbortSignal }} context
+ * @param {{ scratch: string, shared: string, python?: string, signal: AbortSignal }} context
  * @returns {Promise<{ value: number } | { skipped: string }>}
  */
-export async function runTrial(row, entrant, settings, { scratch, python, signal }) {
+export async function runTrial(row, entrant, settings, { scratch, shared, python, signal }) {
   signal.throwIfAborted();
-  mkdirSync(scratch, { recursive: true });
   const { bavail, bsize } = statfsSync(scratch);
   const dataBytes = settings.count * (settings.bytes + FILE_OVERHEAD_BYTES);
   const ballastBytes = Math.min(2 * dataBytes, MAX_BALLAST_BYTES);
-  const needed = (dataBytes * settings.copies + ballastBytes) * DISK_MARGIN;
+  const sharedBytes = readdirSync(shared, { recursive: true }).reduce(
+    (sum, name) => sum + statSync(join(shared, name)).size,
+    0,
+  );
+  const needed =
+    (dataBytes * settings.copies - Math.min(dataBytes, sharedBytes) + ballastBytes) * DISK_MARGIN;
   if (bavail * bsize < needed) {
     return { skipped: `needs ${formatBytes(needed)} of disk, and ${formatBytes(bavail * bsize)} is free` };
   }
@@ -48,7 +52,7 @@ export async function runTrial(row, entrant, settings, { scratch, python, signal
   await row.writeInput?.(folder, settings);
   const child = spawn(
     command,
-    [...args, JSON.stringify({ row: row.name, entrant, settings, folder, ballastBytes })],
+    [...args, JSON.stringify({ row: row.name, entrant, settings, folder, shared, ballastBytes })],
     {
       env,
       stdio: ['ignore', 'pipe', 'pipe'],
