@@ -2,8 +2,11 @@ import { move, transferableSymbol, valueSymbol } from 'piscina';
 import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/memory/spare-memory.js';
 import { sendError } from '../src/messages/sent-error.js';
 import type { Outcome, Reply, Request } from '../src/messages/tasks.js';
+import { useBlockingCalls } from '../src/storage/file-system.js';
 import { runTask } from './compute/run-task.js';
 import { runFileOperation } from './elements/file-operations.js';
+
+useBlockingCalls();
 
 /** Runs the tasks of one message. It never throws, since piscina would strip the error of its class and code. */
 export default async function handle({ tasks, job, spares, bytes }: Request): Promise<unknown> {
