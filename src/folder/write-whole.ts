@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { failure, printable } from '../errors/errors.js';
 import { fileSystem } from '../storage/file-system.js';
 import { newToken, syncFolder, withFile } from '../storage/small-files.js';
-import { withWorkspace } from './workspace.js';
+import { withWorkspace } from './folder.js';
 
 /** How a result takes its name. */
 export interface WholeOptions {

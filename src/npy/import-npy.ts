@@ -7,7 +7,7 @@ import { builtinCall } from '../compute/kernel.js';
 import { Meter, type Progress, type ProgressOptions } from '../compute/progress.js';
 import { invalid, printable } from '../errors/errors.js';
 import { checkLimit, MiB } from '../errors/limits.js';
-import { withWorkspace } from '../folder/workspace.js';
+import { withWorkspace } from '../folder/folder.js';
 import { bytesInBlock } from '../formats/item-type.js';
 import type { BlockArgs } from '../messages/npy-tasks.js';
 import { schedulerOf } from '../pool/worker-pool.js';

@@ -5,7 +5,7 @@ import { withStage } from '../compute/computation.js';
 import { Job, type JobOptions } from '../compute/job.js';
 import { builtinCall } from '../compute/kernel.js';
 import { codeOf, failure, invalid, printable, show } from '../errors/errors.js';
-import { withWorkspace } from '../folder/workspace.js';
+import { withWorkspace } from '../folder/folder.js';
 import { type WholeOptions, writeWhole } from '../folder/write-whole.js';
 import { FORMATS, HEAD_BYTES, zarr } from '../formats/find-arrays.js';
 import type {

@@ -2,7 +2,7 @@ import { rename, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { formatBytes } from '../../array/describe.js';
 import { codeOf } from '../../errors/errors.js';
-import { withWorkspace } from '../../folder/workspace.js';
+import { withWorkspace } from '../../folder/folder.js';
 import { SerializedElementArray } from '../../index.js';
 import { exportNpy, importNpy } from '../../npy/index.js';
 import {
