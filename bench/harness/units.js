@@ -1,7 +1,7 @@
 import { MiB } from '../workload/elements.js';
 
 /**
- * How each unit follows from a run's time. `MiB` does not: its job supplies the figure.
+ * How each unit follows from a run's time. Where it does not, the job supplies the figure.
  * @type {Record<string, { higherIsBetter?: boolean, from?(seconds: number, settings: any): number }>}
  */
 export const units = {
@@ -12,6 +12,7 @@ export const units = {
   ms: { from: (seconds) => seconds * 1e3 },
   'µs/element': { from: (seconds, { count, passes }) => (seconds * 1e6) / (count * passes) },
   MiB: {},
+  '× compute': {},
 };
 
 /** Three significant digits, which is more than the noise allows anyway. @param {number} value */

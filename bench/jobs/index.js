@@ -5,6 +5,7 @@ import cluster from './cluster.js';
 import coldCache from './cold-cache.js';
 import compression from './compression.js';
 import computeBound from './compute-bound.js';
+import dmrg from './dmrg.js';
 import durableWrite from './durable-write.js';
 import firstResult from './first-result.js';
 import fusion from './fusion.js';
@@ -12,6 +13,8 @@ import getLatency from './get-latency.js';
 import map from './map.js';
 import npy from './npy.js';
 import peakMemory from './peak-memory.js';
+import prefetch from './prefetch.js';
+import push from './push.js';
 import scaling from './scaling.js';
 import scan from './scan.js';
 import stall from './stall.js';
@@ -78,6 +81,9 @@ export const rows = [
   scan,
   batchLoad,
   sweep,
+  prefetch,
+  dmrg,
+  push,
   computeBound,
   fusion,
   add,
