@@ -6,14 +6,14 @@ import { openStorage } from '../storage/open-storage.js';
 import type { StorageRef } from '../storage/storage.js';
 import type { Entry, Format, Source, SourceFile } from './format.js';
 import { fieldsOf, isFields, parseJson } from './json.js';
-import { childRef, parentRef } from './location.js';
+import { childRef, parentOf } from './location.js';
 import { npy } from './npy/npy.js';
 import { npz } from './npy/npz.js';
 import { otherFormat, refusal } from './refusals.js';
 import { listShards, safetensors } from './safetensors.js';
 import { peek, readStart } from './stamp.js';
 import { draftZarr } from './zarr/draft.js';
-import { listZarr } from './zarr/hierarchy.js';
+import { entriesUnder, listZarr } from './zarr/hierarchy.js';
 
 /** Enough to tell any format by, and to hold most headers. */
 export const HEAD_BYTES = 4 * KiB;
@@ -54,11 +54,6 @@ export async function findEntries(ref: StorageRef, key?: string, signal?: AbortS
   return (await listFolder(source, key)) ?? listInside(source, key);
 }
 
-async function parentOf({ ref, signal }: Source): Promise<Source> {
-  const parent = parentRef(ref);
-  return { ref: parent, storage: await openStorage(parent, signal), signal };
-}
-
 async function listFile(file: SourceFile, key?: string): Promise<Entry[] | undefined> {
   const format = FORMATS.find(({ matches }) => matches(file.head));
   if (format) return format.list(file, key);
@@ -95,8 +90,8 @@ async function listInside({ ref, storage, signal }: Source, key?: string): Promi
       throw refusal('ERR_INVALID_ARGUMENT', path, 'is not a regular file or a folder.');
     if (stats?.isFile()) {
       const entries = await findEntries({ kind: 'local', path: file }, inside + (key ?? ''), signal);
-      const found = entries.filter((entry) => `${entry.key}/`.startsWith(inside));
-      if (found.length > 0) return found.map((entry) => ({ ...entry, key: entry.key.slice(inside.length) }));
+      const found = entriesUnder(entries, inside);
+      if (found.length > 0) return found;
     }
     if (stats) break;
     inside = `${basename(file)}/${inside}`;

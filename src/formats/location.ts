@@ -1,5 +1,7 @@
 import { dirname } from 'node:path';
+import { openStorage } from '../storage/open-storage.js';
 import type { StorageRef } from '../storage/storage.js';
+import type { Source } from './format.js';
 
 /** The place of a name inside another. */
 export function childRef(ref: StorageRef, name: string): StorageRef {
@@ -9,9 +11,14 @@ export function childRef(ref: StorageRef, name: string): StorageRef {
   return { ...ref, url: below(ref.url, name.split('/').map(encodeURIComponent).join('/')) };
 }
 
-/** The folder that a file is in. */
-export function parentRef(ref: StorageRef): StorageRef {
-  const above = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('/')));
-  if (ref.kind === 'local') return { ...ref, path: dirname(ref.path) };
-  return ref.kind === 's3' ? { ...ref, key: above(ref.key) } : { ...ref, url: above(ref.url) };
+/** The folder that a file or folder is in. */
+export async function parentOf({ ref, signal }: Omit<Source, 'storage'>): Promise<Source> {
+  const above = (path: string): string => path.replace(/\/?[^/]*\/?$/, '');
+  const parent =
+    ref.kind === 'local'
+      ? { ...ref, path: dirname(ref.path) }
+      : ref.kind === 's3'
+        ? { ...ref, key: above(ref.key) }
+        : { ...ref, url: above(ref.url) };
+  return { ref: parent, storage: await openStorage(parent, signal), signal };
 }

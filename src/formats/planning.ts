@@ -47,9 +47,12 @@ export function readCost(array: FileArray, box: Shape, isAligned = false): Cost 
   const fetching = Math.min(count, atOnce) * (inflating + (isPlain(chunk) ? GATHER_BYTES : chunk.bound));
   // Chunks are decoded one at a time: in two buffers, and in a compressor's own memory.
   const decoding = isPlain(chunk) ? 0 : 4 * chunk.bound;
-  const indexes =
-    Math.min(touched(layout.pipeline.shape), atOnce) * 2 * (layout.pipeline.shard?.index.bound ?? 0);
-  return { bytes: count * lengthOf(chunk.shape) * item.bytes, extraBytes: fetching + decoding + indexes };
+  const shards = touched(layout.pipeline.shape);
+  const indexBytes = layout.pipeline.shard?.index.bound ?? 0;
+  return {
+    bytes: count * lengthOf(chunk.shape) * item.bytes + shards * indexBytes,
+    extraBytes: fetching + decoding + Math.min(shards, atOnce) * 2 * indexBytes,
+  };
 }
 
 /** Whether chunks are so large, and so simply stored, that they are read by ranges as a .npy file is. */

@@ -1,6 +1,6 @@
 import { deflateSync, gunzipSync, gzipSync, inflateSync } from 'node:zlib';
 import { codeOf, messageOf, printable } from '../../src/errors/errors.js';
-import { type ItemType, packedStrides, swapBytes } from '../../src/formats/item-type.js';
+import { type ItemType, swapBytes } from '../../src/formats/item-type.js';
 import { damaged, refusal } from '../../src/formats/refusals.js';
 import type { Pipeline, Step } from '../../src/formats/zarr/pipeline.js';
 import { spareMemory } from '../../src/memory/spare-memory.js';
@@ -10,7 +10,6 @@ import { dtypeNamed } from '../../src/values/dtypes.js';
 import { bloscSize, decodeBlosc, encodeBlosc } from './blosc.js';
 import { crc32c } from './crc32c.js';
 import type { Allocate } from './scratch.js';
-import { copyItems } from './strided-copy.js';
 
 let zstd: Compressor;
 let lz4: Compressor;
@@ -137,13 +136,6 @@ function decodeStep(step: Step, bytes: Uint8Array, output: Allocate, bound: numb
       return input;
     case 'shuffle':
       return into(input.length, (target) => unshuffle(input, target, step.width));
-    case 'transpose': {
-      const { shape, width, order } = step;
-      const source = { bytes, strides: packedStrides(shape, width, order) };
-      return into(input.length, (target) =>
-        copyItems(source, { bytes: target, strides: packedStrides(shape, width) }, shape, width),
-      );
-    }
     case 'delta':
     case 'fixedscaleoffset':
       return into((input.length / step.encoded.bytes) * step.decoded.bytes, (target) => {

@@ -1,3 +1,4 @@
+import { unescape as decodeLeniently } from 'node:querystring';
 import { mapAtOnce } from '../../async/map-at-once.js';
 import { settleAll } from '../../async/settle-all.js';
 import { failure, printable, show } from '../../errors/errors.js';
@@ -5,6 +6,7 @@ import { checkLimit, KiB } from '../../errors/limits.js';
 import type { Listed, Storage } from '../../storage/storage.js';
 import type { Entry, Source } from '../format.js';
 import { type Fields, fieldsOf, isFields, parseJson } from '../json.js';
+import { parentOf } from '../location.js';
 import { checkKey, damaged, isRefusal, refusal, staysInside } from '../refusals.js';
 import { peek, readStart, type Stamp } from '../stamp.js';
 import { describeArray, describeChunks, type Node } from './metadata.js';
@@ -66,6 +68,8 @@ export async function listZarr(source: Source, key?: string, zipped?: Zipped): P
     if (nodes)
       return [...nodes].filter(([, node]) => node.isArray).map(([name, node]) => entryOf(name, node));
     if (!top) return undefined;
+    const above = await listFromAbove(source);
+    if (above) return above;
     const fault = wanted ? `has no array ${show(wanted)}, and` : 'is a Zarr group that';
     const advice = "Give an array's key, or run zarr.consolidate_metadata() on the store.";
     const message = `${printable(storage.locate(root))} ${fault} can't be listed: it has no consolidated metadata. ${advice}`;
@@ -92,6 +96,23 @@ export async function listZarr(source: Source, key?: string, zipped?: Zipped): P
     names = below.flat();
   }
   return top || entries.length > 0 ? entries.sort((a, b) => (a.key < b.key ? -1 : 1)) : undefined;
+}
+
+/** A group that can't be listed may lie in one whose consolidated metadata covers it. */
+async function listFromAbove({ ref, signal }: Source): Promise<Entry[] | undefined> {
+  const name = ref.kind === 'http' && new URL(ref.url).pathname.split('/').findLast(Boolean);
+  if (!name) return undefined;
+  const entries = await listZarr(await parentOf({ ref, signal })).catch(() => undefined);
+  signal?.throwIfAborted();
+  const inside = entriesUnder(entries ?? [], `${decodeLeniently(name)}/`);
+  return inside.length > 0 ? inside : undefined;
+}
+
+/** The entries in a group, whose key with a slash is `prefix`, under their keys in it. */
+export function entriesUnder(entries: Entry[], prefix: string): Entry[] {
+  return entries
+    .filter(({ key }) => `${key}/`.startsWith(prefix))
+    .map((entry) => ({ ...entry, key: entry.key.slice(prefix.length) }));
 }
 
 /** The keys that may be members of a group. Some writers give a group no metadata: it has nothing but folders. */

@@ -15,7 +15,6 @@ export type Step = {
   | { name: 'zstd' | 'gzip' | 'zlib' | 'lz4' | 'blosc'; level?: number }
   | { name: 'crc32c' | 'crc32'; isAtStart: boolean }
   | { name: 'swap' | 'shuffle'; width: number }
-  | { name: 'transpose'; shape: Shape; order: Shape; width: number }
   | {
       name: 'delta' | 'fixedscaleoffset';
       decoded: ItemType;
@@ -71,7 +70,6 @@ export function parsePipeline(
   const size = lengthOf(shape) * first.bytes;
   const pipeline: Pipeline = { shape, order: [...shape.keys()], steps: [], size, bound: size };
   let item = first;
-  let laidOut = shape;
   const add = (step: Step, growth: (bytes: number) => number, isExact = true): void => {
     checkLimit('chunkBytes', pipeline.size ?? (pipeline.shard ? pipeline.bound : 0), printable(path));
     pipeline.steps.push({ ...step, size: pipeline.size });
@@ -87,11 +85,11 @@ export function parsePipeline(
         break;
       case 'transpose': {
         const order = parseOrder(path, configuration.order, shape.length);
-        if (pipeline.steps.length === 0) pipeline.order = order.map((axis) => pipeline.order[axis]);
-        else if (pipeline.size !== lengthOf(shape) * item.bytes)
-          throw damaged(path, 'its codecs are out of order');
-        else add({ name, shape: laidOut, order, width: item.bytes }, (bytes) => bytes);
-        laidOut = order.map((axis) => laidOut[axis]);
+        // It costs nothing if it can be taken to come first, as it can before a step that works item by item.
+        if (pipeline.shard || pipeline.steps.some((step) => step.name !== 'fixedscaleoffset')) {
+          throw unknownCodec(path, 'a transpose after another codec');
+        }
+        pipeline.order = order.map((axis) => pipeline.order[axis]);
         break;
       }
       case 'bytes':
@@ -104,11 +102,13 @@ export function parsePipeline(
         if (swap > 0) add({ name: 'swap', width: swap }, (bytes) => bytes);
         break;
       }
-      case 'sharding_indexed':
+      case 'sharding_indexed': {
+        const laidOut = pipeline.order.map((axis) => shape[axis]);
         if (pipeline.steps.length > 0 || pipeline.shard)
           throw unknownCodec(path, 'a filter around its shards');
         Object.assign(pipeline, parseShard(path, configuration, laidOut, item, depth));
         break;
+      }
       case 'delta':
       case 'fixedscaleoffset': {
         const decoded = filterType(path, name, configuration.dtype ?? item.name);

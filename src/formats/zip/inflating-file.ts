@@ -177,14 +177,15 @@ export class InflatingFile implements Ranges {
     }
   }
 
-  /** Fetches about as many stored bytes as `wanted` bytes of output can need. */
+  /** Fetches about as many stored bytes as `wanted` bytes of output need. */
   async #refill(wanted: number): Promise<void> {
     const used = this.#state.bit >> 3;
     this.#input.copyWithin(0, used, this.#inputEnd - this.#inputStart);
     this.#inputStart += used;
     this.#state.bit &= 7;
     const kept = this.#inputEnd - this.#inputStart;
-    const count = Math.min(this.#stored.size - this.#inputEnd, INPUT_BYTES - kept, wanted + 32 * KiB);
+    const likely = Math.ceil((wanted * this.#stored.size) / this.size);
+    const count = Math.min(this.#stored.size - this.#inputEnd, INPUT_BYTES - kept, likely + 16 * KiB);
     await this.#stored.read([this.#input.subarray(kept, kept + count)], this.#inputEnd);
     this.#inputEnd += count;
   }
