@@ -6,8 +6,7 @@ import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { Tensor } from 'serialized-element-arrays/tensor';
 
-const FOLDER =
-  process.env.PUBLIC_FORMATS ?? fileURLToPath(new URL('../../../shared/formats', import.meta.url));
+const FOLDER = fileURLToPath(new URL('../../../shared/formats', import.meta.url));
 const skip = !existsSync(FOLDER) && 'no ../shared/formats';
 const expected = skip ? [] : JSON.parse(readFileSync(join(FOLDER, 'expected.json'), 'utf8'));
 

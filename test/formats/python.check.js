@@ -1,4 +1,4 @@
-// Run by `npm run test:formats`: both directions against current NumPy, safetensors, zarr-python and xarray.
+// Run by `npm run test:python`: both directions against current NumPy, safetensors, zarr-python and xarray.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';

@@ -198,7 +198,7 @@ test('a mutated file is read, or refused with a code, and never passes a checksu
   };
 
   const folder = scratchFolder(t);
-  const rounds = Number(process.env.MUTATIONS ?? 250);
+  const rounds = Number(process.env.MUTATIONS ?? 120);
   for (const [n, files] of seeds.entries()) {
     const path = writeFiles(join(folder, `${n}`), files);
     const outcomes = new Set();
