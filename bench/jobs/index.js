@@ -20,6 +20,8 @@ import scan from './scan.js';
 import stall from './stall.js';
 import sum from './sum.js';
 import sweep from './sweep.js';
+import tensor from './tensor.js';
+import tensorMemory from './tensor-memory.js';
 import write from './write.js';
 
 /**
@@ -40,8 +42,10 @@ import write from './write.js';
 /**
  * `open` gives an empty store of the entrant's contender, `load` gives that contender's module, and
  * `defer` registers anything else to close. The harness closes the stores and removes `folder`.
+ * `shared` is a folder for inputs that serve many trials, and lasts until the last row is done.
  * @typedef {Required<Settings> & {
  *   folder: string,
+ *   shared: string,
  *   open(): Promise<import('../contenders/index.js').Store & { array?: any }>,
  *   load(): Promise<any>,
  *   defer<T extends { close(): unknown }>(resource: T): T,
@@ -97,5 +101,7 @@ export const rows = [
   peakMemory,
   compression,
   npy,
+  tensor,
+  tensorMemory,
   cluster,
 ].flat();
