@@ -1,6 +1,7 @@
 import { Command, Option } from 'commander';
 import { show } from '../errors/errors.js';
-import { type ProgressOptions, WorkerPool } from '../index.js';
+import { type ProgressOptions, type StoreOptions, WorkerPool } from '../index.js';
+import { findDtype } from '../values/dtypes.js';
 
 /** The name under which the command is installed. */
 export const COMMAND_NAME = 'serialized-element-arrays';
@@ -42,6 +43,26 @@ export class Subcommand extends Command {
       .hook('preAction', () => checkOperands(operands, this.args));
   }
 
+  /** Adds options that several commands take. */
+  addOptions(...names: (keyof typeof OPTIONS)[]): this {
+    for (const name of names) this.addOption(OPTIONS[name]);
+    return this;
+  }
+
+  /** Takes a word with one leading minus, such as `-5:` or `-a + 1`, as an operand. It gets a space before it. */
+  allowLeadingMinus(): this {
+    const parseOptions = this.parseOptions.bind(this);
+    this.parseOptions = (words) =>
+      parseOptions(
+        words.map((word, n) => {
+          const isValue = this.options.some(({ long, required }) => required && long === words[n - 1]);
+          const isOperand = /^-(?!-|h$)/.test(word) && !isValue && !words.slice(0, n).includes('--');
+          return isOperand ? ` ${word}` : word;
+        }),
+      );
+    return this;
+  }
+
   /** Commander calls this and the next to report a wrong call. */
   unknownOption(flag: string): never {
     const [name] = flag.split('=');
@@ -77,22 +98,52 @@ export function valueOption(
   });
 }
 
+/** The items of `1,2`, `[1, 2]` or `(1, 2)`. */
+export function listIn(text: string): string[] {
+  return text.replace(/^[[(]|,?[\])]$|\s/g, '').split(',');
+}
+
 /** Parses an option's value as a whole number from 1 up. */
 export function count(text: string, flag: string): number {
   if (/^[1-9]\d{0,14}$/.test(text)) return Number(text);
   throw new WrongCall(`${flag} must be a whole number from 1 up, but it is ${show(text)}.`);
 }
 
-/** Options that several commands take. */
-export const OPTIONS = {
+/** Parses `zstd`, `zstd:3` or `none`. The library knows which codecs the output can have. */
+function parseCompression(text: string, flag: string): unknown {
+  const [codec, level] = text.split(':');
+  if (level !== undefined) return { codec, level: count(level, `The level of ${flag}`) };
+  return codec !== 'none' && codec !== 'false' && codec;
+}
+
+const OPTIONS = {
+  key: valueOption('--key <name>', 'Which array of a file or group'),
+  chunks: valueOption(
+    '--chunks <lengths>',
+    "The shape of the output's chunks, such as 1000,1000",
+    (text, flag) => listIn(text).map((length) => count(length, `Each length of ${flag}`)),
+  ),
+  dtype: valueOption('--dtype <type>', 'Convert the numbers to this type, such as float32', (text, flag) => {
+    if (findDtype(text)?.name === text) return text;
+    throw new WrongCall(`${flag} must name a type, such as float32 or uint8, but it is ${show(text)}.`);
+  }),
+  compression: valueOption(
+    '--compression <codec>',
+    'How to compress the output: a codec, codec:level, or none',
+    parseCompression,
+  ),
   force: new Option('--force', 'Replace an existing output, once the new one is complete'),
   codec: valueOption('--codec <module>', 'The codec that the store was written through'),
   threads: valueOption('--threads <n>', 'How many worker threads to use (default: one per core)', count),
   json: new Option('--json', 'Print the report as JSON'),
 };
 
-/** The values of {@link OPTIONS}. */
+/** The values of the options that several commands take. */
 export interface CommonOptions {
+  key?: string;
+  chunks?: number[];
+  dtype?: string;
+  compression?: StoreOptions['compression'];
   force?: boolean;
   codec?: string;
   threads?: number;

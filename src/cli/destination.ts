@@ -1,18 +1,31 @@
 import { lstat, readdir, realpath } from 'node:fs/promises';
-import { basename, dirname, join, resolve, sep } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { codeOf } from '../errors/errors.js';
-import { Folder } from '../folder/folder.js';
+import { Folder, withWorkspace } from '../folder/folder.js';
 import { readManifest } from '../folder/manifest.js';
 import { removeTree } from '../folder/remove-tree.js';
-import { renameNow } from '../storage/file-system.js';
+import { fileSystem, renameNow } from '../storage/file-system.js';
+import { withoutSecrets } from '../storage/remote-location.js';
 import { newToken } from '../storage/small-files.js';
+import { parseLocation } from '../tensor/open-file.js';
 import { WrongCall } from './command.js';
 
-/** The absolute path of an output, with links followed. It must not be an input, hold one, or lie in one. */
+/** The absolute path that a location names, or undefined if it is remote. */
+export function localPath(location: string): string | undefined {
+  const ref = parseLocation(location);
+  return ref.kind === 'local' ? ref.path : undefined;
+}
+
+/** The absolute path of a local output, with links followed. It must not be an input, hold one, or lie in one. */
 export async function outputPath(given: string, inputs: string[]): Promise<string> {
-  const output = await followLinks(resolve(given));
+  const local = localPath(given);
+  if (local === undefined)
+    throw new WrongCall(`This output must be a path, but it is ${withoutSecrets(given)}.`);
+  const output = await followLinks(local);
   for (const input of inputs) {
-    const path = await followLinks(resolve(input));
+    const source = localPath(input);
+    if (source === undefined) continue;
+    const path = await followLinks(source);
     const relation =
       path === output ? 'is' : isInside(path, output) ? 'holds' : isInside(output, path) && 'is inside';
     if (relation) throw new WrongCall(`The output ${given} ${relation} the input ${input}.`);
@@ -36,9 +49,41 @@ export async function occupantOf(path: string): Promise<'nothing' | 'empty folde
   return 'store';
 }
 
+/** Rethrows a failure to write a file. If `--force` would have helped, the message says so. */
+export function adviseForce(given: string): (error: unknown) => never {
+  return (error) => {
+    const mayReplace = codeOf(error) === 'EEXIST' && Reflect.get(Object(error), 'replaceable') !== false;
+    throw mayReplace ? existsAlready(given) : error;
+  };
+}
+
+function existsAlready(given: string): Error {
+  return new Error(`${withoutSecrets(given)} already exists. Use --force to replace it.`);
+}
+
 /** The store options that put a new store at a path. */
 export function storeAt(path: string): { path: string; name: string } {
   return { path: dirname(path), name: basename(path) };
+}
+
+/** Has `make` build a store, which appears at `path` once it is complete. */
+export async function makeStore<T>(
+  path: string,
+  given: string,
+  force: boolean | undefined,
+  make: (place: { path: string; name: string }) => Promise<T>,
+): Promise<T> {
+  const occupant = await occupantOf(path);
+  if (occupant === 'store' && !force) throw existsAlready(given);
+  // An empty folder may be a mount point, which no rename can replace.
+  if (occupant === 'empty folder') return make(storeAt(path));
+  return withWorkspace(dirname(path), async (folder) => {
+    const draft = join(folder, 'draft');
+    if (occupant === 'store') return replaceStore(path, draft, () => make(storeAt(draft)));
+    const made = await make(storeAt(draft));
+    await fileSystem.rename(draft, path);
+    return made;
+  });
 }
 
 /**

@@ -5,12 +5,21 @@ import { COMMAND_NAME, Interrupted, WrongCall } from './command.js';
 import { COMMANDS, commandLine } from './commands/index.js';
 import { complain } from './output.js';
 
+/** Advice in the library's messages, and the same in the terms of the command line. */
+const ADVICE = [
+  ['Give a key,', 'Give --key,'],
+  ['leave out the key', 'leave out --key'],
+  ['Tensor.list()', 'info'],
+  [', or as the format option', ''],
+];
+
 function fail(error: unknown): void {
   if (error instanceof CommanderError && error.exitCode === 0) return;
   const [, , name] = process.argv;
   const help = COMMANDS.some((command) => command.name() === name) ? `${name} --help` : '--help';
   const isWrongCall = error instanceof WrongCall;
-  complain(isWrongCall ? `${error.message} See '${COMMAND_NAME} ${help}'.` : messageOf(error));
+  const message = ADVICE.reduce((text, [from, to]) => text.replace(from, to), messageOf(error));
+  complain(isWrongCall ? `${message} See '${COMMAND_NAME} ${help}'.` : message);
   process.exitCode = isWrongCall ? 2 : 1;
   // A shell stops a script or a loop only if the command died of the signal.
   if (error instanceof Interrupted) process.kill(process.pid, error.signal);

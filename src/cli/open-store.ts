@@ -1,4 +1,4 @@
-import { resolve } from 'node:path';
+import { dirname, extname, join, resolve } from 'node:path';
 import type { Branch, Key, Node } from '../dict/key-tree.js';
 import { KeyedStore } from '../dict/keyed-store.js';
 import { readManifest } from '../folder/manifest.js';
@@ -10,13 +10,33 @@ import {
   type WorkerPool,
 } from '../index.js';
 import { workerUrl } from '../messages/worker-url.js';
+import { fileSystem } from '../storage/file-system.js';
 import { openStore } from '../store/life-cycle.js';
+import { TENSOR_ATTRIBUTE } from '../tensor/chunk-store.js';
+import { localPath } from './destination.js';
 
 /** A store of either kind. */
 export type AnyStore = SerializedElementArray | SerializedElementDict;
 
 /** A codec that leaves values as they were stored, for commands that need not understand them. */
 export const AS_STORED = workerUrl('cli/as-stored.js');
+
+/** The folder of the store at a location, or undefined if the location is something else. A name with nothing there is a store's. */
+export async function storePath(location: string): Promise<string | undefined> {
+  const path = localPath(location);
+  if (path === undefined) return undefined;
+  const find = (name: string, follows = false): ReturnType<typeof fileSystem.find> =>
+    fileSystem.find(name, follows).catch(() => undefined);
+  if (await find(join(path, 'store.json'))) return path;
+  const isAbsent = !(await find(path)) && (await find(dirname(path), true))?.isDirectory();
+  return isAbsent && extname(path) === '' ? path : undefined;
+}
+
+/** As {@link storePath}, but not for a stored tensor, whose missing chunks are numbers too. */
+export async function elementsPath(location: string): Promise<string | undefined> {
+  const path = await storePath(location);
+  return path && !(TENSOR_ATTRIBUTE in (await readManifest(path)).attributes) ? path : undefined;
+}
 
 /** How to read the store at `path` with the call's `--codec`. */
 export async function readingOptions(

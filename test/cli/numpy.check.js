@@ -1,4 +1,4 @@
-// Compares `show` with real NumPy: `npm run test:show`.
+// Compares `show` with real NumPy: `npm run test:cli`.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';

@@ -4,9 +4,12 @@ import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
+import { Tensor } from 'serialized-element-arrays/tensor';
 import { openStorage, readWhole } from '../../dist/src/storage/open-storage.js';
 import { remoteRef } from '../../dist/src/storage/remote-location.js';
 import { checkDestination, upload } from '../../dist/src/storage/s3-upload.js';
+import { outputOf } from '../support/command.js';
 import { reply } from '../support/http-server.js';
 import { startS3 } from '../support/s3-server.js';
 import { scratchFolder } from '../support/scratch.js';
@@ -123,4 +126,30 @@ test('a Zarr store gets its metadata last, and replaces another only once it is 
 
   await (await openStorage(remoteRef('s3://bucket/photos'))).write('cat', []);
   await assert.rejects(upload(to, remoteRef('s3://bucket/photos'), { overwrite: true }), /not a Zarr store/);
+});
+
+test('every format is saved to S3, replaced, listed and read back', async (t) => {
+  const { bucket } = await startS3(t);
+  const a = Tensor.arange(1_200_000).reshape([1200, 1000]);
+  for (const name of ['x.npy', 'x.npz', 'x.safetensors', 'x.zarr']) {
+    const location = `s3://bucket/my data/${name}`;
+    const save = (tensor, options) =>
+      name === 'x.npy' ? tensor.save(location, options) : Tensor.save(location, { a: tensor }, options);
+    await save(a.negative(), { chunks: [100, 1000] });
+    await assert.rejects(save(a, { overwrite: false }), { code: 'EEXIST' });
+    await save(a, { chunks: [500, 300] });
+    assert.deepEqual(
+      (await Tensor.list(location)).map(({ shape }) => shape),
+      [[1200, 1000]],
+    );
+    for (const place of [location, join(bucket, 'my data', name)]) {
+      assert.equal(await (await Tensor.open(place)).equal(a).all().item(), true);
+    }
+  }
+  await Tensor.from([1, 2]).save('s3://bucket/my data/x.zarr', { key: 'more/b' });
+  assert.equal(
+    await outputOf('.', `convert ${pathToFileURL(bucket)}/my%20data/x.zarr s3://bucket/copy.npz`),
+    'Wrote 2 arrays to s3://bucket/copy.npz\n',
+  );
+  assert.equal(await outputOf('.', 'show s3://bucket/copy.npz --key more/b'), '[1. 2.]\n');
 });

@@ -3,16 +3,32 @@ import { Command } from 'commander';
 import { show } from '../../errors/errors.js';
 import { workerUrl } from '../../messages/worker-url.js';
 import { COMMAND_NAME, WrongCall } from '../command.js';
-import { exportCommand, importCommand } from './copy.js';
+import { convert, evalCommand } from './convert.js';
+import { exportCommand, importCommand } from './import-export.js';
 import { info } from './info.js';
 import { map } from './map.js';
 import { stats } from './stats.js';
 import { clean, unlock } from './tidy.js';
 import { verify } from './verify.js';
+import { plot, show as showCommand } from './view.js';
 import { worker } from './worker.js';
 
 /** Every command, in the order of the help. */
-export const COMMANDS = [importCommand, exportCommand, info, stats, map, verify, clean, unlock, worker];
+export const COMMANDS = [
+  info,
+  showCommand,
+  plot,
+  stats,
+  convert,
+  evalCommand,
+  importCommand,
+  exportCommand,
+  map,
+  verify,
+  clean,
+  unlock,
+  worker,
+];
 
 const EPILOGUE = `
 Examples:

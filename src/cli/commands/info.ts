@@ -1,53 +1,98 @@
 import { formatBytes } from '../../array/describe.js';
 import { readManifest } from '../../folder/manifest.js';
-import { SerializedElementArray } from '../../index.js';
-import { type CommonOptions, OPTIONS, Subcommand } from '../command.js';
-import { AS_STORED, assignedIn, openAnyStore, withOpen } from '../open-store.js';
+import { SerializedElementArray, type Shape } from '../../index.js';
+import { withoutSecrets } from '../../storage/remote-location.js';
+import { Tensor } from '../../tensor/index.js';
+import { dtypeNamed } from '../../values/dtypes.js';
+import { type CommonOptions, inParallel, Subcommand, type Work } from '../command.js';
+import { AS_STORED, assignedIn, openAnyStore, storePath, withOpen } from '../open-store.js';
+import { withTensor } from '../open-tensor.js';
 import { columns, print, printJson } from '../output.js';
 
-/** `info <store>` */
-export const info = new Subcommand('info <store>', 'Describe a store, reading no element', [
+/** `info <in>` */
+export const info = new Subcommand('info <in>', "Describe a store, or list a file's arrays", [
   'data',
-  'data --json',
+  'model.safetensors --json',
 ])
-  .addOption(OPTIONS.json)
-  .action(([path]: string[], options: CommonOptions) =>
-    withOpen(openAnyStore(path, { readOnly: true, codec: AS_STORED }), async (store) => {
-      const { pathname, diskBytes, attributes } = store;
-      const assignedCount = assignedIn(store);
-      const facts =
-        store instanceof SerializedElementArray
-          ? { kind: 'array', shape: store.shape, length: store.length }
-          : { kind: 'dict', layout: store.layout };
-      const { version: formatVersion, compression } = await readManifest(pathname);
-      if (options.json)
-        return printJson({
-          pathname,
-          ...facts,
-          assignedCount,
-          diskBytes,
-          attributes,
-          compression,
-          formatVersion,
-        });
-      const contents: [string, string][] = facts.shape
-        ? [
-            ['shape', `[${facts.shape.join(', ')}]`],
-            ['assigned', `${assignedCount} of ${facts.length}`],
-          ]
-        : [
-            ['layout', facts.layout],
-            ['keys', String(assignedCount)],
-          ];
-      print(
-        columns([
-          ['store', pathname],
-          ['kind', facts.kind],
-          ...contents,
-          ['size', formatBytes(diskBytes) + (compression ? `, compressed with ${compression.codec}` : '')],
-          ['attributes', JSON.stringify(attributes)],
-          ['format version', String(formatVersion)],
-        ]),
-      );
+  .addOptions('key', 'json')
+  .action(
+    inParallel(async ([input], options, work) => {
+      const store = await storePath(input);
+      await (store ? describeStore(store, options) : describeFile(input, options, work));
     }),
   );
+
+/** Lists the arrays, or says more of the one that `--key` names. */
+async function describeFile(input: string, options: CommonOptions, work: Work): Promise<void> {
+  const location = withoutSecrets(input);
+  const { key, json } = options;
+  const arrays: { key: string; shape: Shape; dtype: string; chunks?: Shape; attributes?: object }[] =
+    key === undefined
+      ? await Tensor.list(input, work)
+      : await withTensor(input, options, work, async ({ shape, dtype, chunks, attributes }) => [
+          { key, shape, dtype, chunks, attributes },
+        ]);
+  if (json) return printJson({ location, arrays });
+  if (arrays.length === 0) return print([`${location} has no numeric array`]);
+  const rows = arrays.map(({ key, dtype, shape }) => [
+    key || '-',
+    dtype,
+    listed(shape),
+    formatBytes(shape.reduce((bytes, length) => bytes * length, dtypeNamed(dtype).itemBytes)),
+  ]);
+  print(columns([['key', 'dtype', 'shape', 'size'], ...rows]));
+  const [{ chunks, attributes }] = arrays;
+  if (chunks)
+    print([
+      '',
+      ...columns([
+        ['chunks', listed(chunks)],
+        ['attributes', JSON.stringify(attributes)],
+      ]),
+    ]);
+}
+
+function describeStore(path: string, options: CommonOptions): Promise<void> {
+  return withOpen(openAnyStore(path, { readOnly: true, codec: AS_STORED }), async (store) => {
+    const { pathname, diskBytes, attributes } = store;
+    const assignedCount = assignedIn(store);
+    const facts =
+      store instanceof SerializedElementArray
+        ? { kind: 'array', shape: store.shape, length: store.length }
+        : { kind: 'dict', layout: store.layout };
+    const { version: formatVersion, compression } = await readManifest(pathname);
+    if (options.json)
+      return printJson({
+        pathname,
+        ...facts,
+        assignedCount,
+        diskBytes,
+        attributes,
+        compression,
+        formatVersion,
+      });
+    const contents: [string, string][] = facts.shape
+      ? [
+          ['shape', listed(facts.shape)],
+          ['assigned', `${assignedCount} of ${facts.length}`],
+        ]
+      : [
+          ['layout', facts.layout],
+          ['keys', String(assignedCount)],
+        ];
+    print(
+      columns([
+        ['store', pathname],
+        ['kind', facts.kind],
+        ...contents,
+        ['size', formatBytes(diskBytes) + (compression ? `, compressed with ${compression.codec}` : '')],
+        ['attributes', JSON.stringify(attributes)],
+        ['format version', String(formatVersion)],
+      ]),
+    );
+  });
+}
+
+function listed(lengths: Shape): string {
+  return `[${lengths.join(', ')}]`;
+}

@@ -1,5 +1,5 @@
 import { mkdir } from 'node:fs/promises';
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { messageOf } from '../../errors/errors.js';
 import type { Contents } from '../../folder/manifest.js';
 import { removeTree } from '../../folder/remove-tree.js';
@@ -10,14 +10,21 @@ import {
   type CommonOptions,
   Interrupted,
   inParallel,
-  OPTIONS,
   Subcommand,
   valueOption,
   type Work,
   WrongCall,
 } from '../command.js';
 import { occupantOf, outputPath, replaceStore, storeAt } from '../destination.js';
-import { type AnyStore, assignedIn, openAnyStore, readingOptions, withOpen } from '../open-store.js';
+import {
+  type AnyStore,
+  assignedIn,
+  openAnyStore,
+  readingOptions,
+  storePath,
+  withOpen,
+} from '../open-store.js';
+import { withTensor } from '../open-tensor.js';
 import { counted, print, printJson } from '../output.js';
 
 /** Ends the name of the store that is to replace `<out>`, until it is complete. */
@@ -29,8 +36,8 @@ interface MapOptions extends CommonOptions {
   resume?: boolean;
 }
 
-/** `map <store> <module> <out>` */
-export const map = new Subcommand('map <store> <module> <out>', "Run a module's function on every element", [
+/** `map <in> <module> <out>` */
+export const map = new Subcommand('map <in> <module> <out>', "Run a module's function on every element", [
   'data ./scale.js scaled',
   `data ./kernels.js scaled --export scale --args '{"by": 2}' --threads 4`,
   'data ./scale.js scaled --resume',
@@ -38,19 +45,14 @@ export const map = new Subcommand('map <store> <module> <out>', "Run a module's 
   .addOption(valueOption('--export <name>', "Which of the module's exports to call (default: default)"))
   .addOption(valueOption('--args <json>', 'What the function finds in context.args', parseArguments))
   .option('--resume', 'Finish an interrupted map, keeping the elements that <out> has')
-  .addOption(OPTIONS.force)
-  .addOption(OPTIONS.codec)
-  .addOption(OPTIONS.threads)
-  .addOption(OPTIONS.json)
+  .addOptions('key', 'force', 'codec', 'threads', 'json')
   .action(
     inParallel(async ([input, module, given], options: MapOptions, work) => {
       const inputs = [input, module, options.codec ?? module];
       const store = await outputPath(given, inputs);
       const draft = await outputPath(store + DRAFT_SUFFIX, inputs);
       const { resume } = options;
-      const opening = openAnyStore(input, await readingOptions(input, options.codec, work.pool));
-
-      const made = await withOpen(opening, async (source) => {
+      const made = await withSource(input, dirname(store), options, work, async (source) => {
         const fill = (path: string): Promise<Tally> => mapInto(source, module, path, options, work);
         if ((await occupantOf(store)) !== 'store') return fill(store);
         const hasDraft = (await occupantOf(draft)) === 'store';
@@ -72,6 +74,21 @@ export const map = new Subcommand('map <store> <module> <out>', "Run a module's 
 interface Tally {
   computed: number;
   kept: number;
+}
+
+/** Opens a store. Any other array is copied to a temporary one under `scratch`, with a chunk in each element. */
+async function withSource<T>(
+  input: string,
+  scratch: string,
+  options: MapOptions,
+  work: Work,
+  use: (source: AnyStore) => Promise<T>,
+): Promise<T> {
+  const store = await storePath(input);
+  if (store) return withOpen(openAnyStore(store, await readingOptions(store, options.codec, work.pool)), use);
+  return withTensor(input, options, work, (tensor) =>
+    withOpen(tensor.toDisk({ ...work, path: scratch }), ({ elements }) => use(elements as AnyStore)),
+  );
 }
 
 /** Makes the output first and maps into it, because a map removes a store of its own making when it fails. */

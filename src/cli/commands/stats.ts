@@ -2,39 +2,97 @@ import { ELEMENTS } from '../../array/access.js';
 import { withStage } from '../../compute/computation.js';
 import { Job } from '../../compute/job.js';
 import { builtinCall } from '../../compute/kernel.js';
-import { namedByKey } from '../../errors/errors.js';
+import { namedByKey, show } from '../../errors/errors.js';
 import { NO_NUMBERS, type Summary, statisticsOf } from '../../messages/summary.js';
-import { inParallel, OPTIONS, Subcommand } from '../command.js';
-import { Leaves, openElements, readingOptions, withOpen } from '../open-store.js';
-import { columns, print, printJson } from '../output.js';
+import type { Tensor } from '../../tensor/index.js';
+import {
+  type CommonOptions,
+  inParallel,
+  listIn,
+  Subcommand,
+  valueOption,
+  type Work,
+  WrongCall,
+} from '../command.js';
+import { formatArray } from '../display/format-array.js';
+import { elementsPath, Leaves, openElements, readingOptions, withOpen } from '../open-store.js';
+import { readToPrint, withTensor } from '../open-tensor.js';
+import { columns, listsOf, print, printJson } from '../output.js';
 
-/** `stats <store>` */
-export const stats = new Subcommand('stats <store>', 'Count, min, max, mean and std of all numbers', [
+/** `stats <in>` */
+export const stats = new Subcommand('stats <in>', 'Count, min, max, mean and std of all numbers', [
   'data --json',
-  'data --threads 4',
+  'data.zarr --axis 0',
 ])
-  .addOption(OPTIONS.codec)
-  .addOption(OPTIONS.threads)
-  .addOption(OPTIONS.json)
+  .addOption(valueOption('--axis <axes>', 'Reduce only these axes, such as 0 or 1,2', parseAxes))
+  .addOptions('key', 'codec', 'threads', 'json')
   .action(
-    inParallel(async ([path], options, work) => {
-      const summary = await withOpen(
-        openElements(path, await readingOptions(path, options.codec, work.pool), { joinsBlocks: true }),
-        (array) => {
-          if (array.assignedCount === 0) return NO_NUMBERS;
-          const elements = { shape: array.shape, sources: [array[ELEMENTS]], stages: [] };
-          const summaries = withStage(elements, 'map', builtinCall('cli/summarize.js', 'summarize'));
-          const combine = builtinCall('cli/summarize.js', 'mergeSummaries');
-          return Job.run(summaries, { combine }, work, (job) => job.reduce() as Promise<Summary>).catch(
-            (error) => {
-              const keys = array instanceof Leaves && array.paths[error?.index];
-              throw keys && !('key' in error) ? namedByKey(error, keys) : error;
-            },
+    inParallel(async ([input], options: CommonOptions & { axis?: number[] }, work) => {
+      const { axis, key, json } = options;
+      const store = axis === undefined && key === undefined && (await elementsPath(input));
+      if (store) return printValues(statisticsOf(await summarize(store, options, work)), json);
+      await withTensor(input, options, work, async (tensor) => {
+        if (tensor.size === 0 && !axis) return printValues(statisticsOf(NO_NUMBERS), json);
+        const named = Object.entries(statisticsAlong(tensor, axis));
+        const blocks = await readToPrint(
+          named.map(([, each]) => each),
+          json,
+          work,
+        );
+        const { shape } = named[0][1];
+        if (!json && shape.length > 0) {
+          const lines = blocks.flatMap((block, n) =>
+            formatArray(block, shape).map((line, row) => [row ? '' : named[n][0], line]),
           );
-        },
-      );
-      const report = statisticsOf(summary);
-      if (options.json) printJson(report);
-      else print(columns(Object.entries(report).map(([name, value]) => [name, String(value ?? 'none')])));
+          return print(columns(lines).map((line) => line.trimEnd()));
+        }
+        const report = Object.fromEntries(blocks.map((block, n) => [named[n][0], listsOf(block)]));
+        printValues(
+          report.count === 0 ? statisticsOf({ ...NO_NUMBERS, nanCount: tensor.size }) : report,
+          json,
+        );
+      });
     }),
   );
+
+function printValues(report: object, json: boolean | undefined): void {
+  if (json) printJson(report);
+  else print(columns(Object.entries(report).map(([name, value]) => [name, String(value ?? 'none')])));
+}
+
+/** Summarises every number in a store's elements, whatever they are. */
+async function summarize(store: string, { codec }: CommonOptions, work: Work): Promise<Summary> {
+  const opening = openElements(store, await readingOptions(store, codec, work.pool), { joinsBlocks: true });
+  return withOpen(opening, (array) => {
+    if (array.assignedCount === 0) return NO_NUMBERS;
+    const elements = { shape: array.shape, sources: [array[ELEMENTS]], stages: [] };
+    const summaries = withStage(elements, 'map', builtinCall('cli/summarize.js', 'summarize'));
+    const combine = builtinCall('cli/summarize.js', 'mergeSummaries');
+    return Job.run(summaries, { combine }, work, (job) => job.reduce() as Promise<Summary>).catch((error) => {
+      const keys = array instanceof Leaves && array.paths[error?.index];
+      throw keys && !('key' in error) ? namedByKey(error, keys) : error;
+    });
+  });
+}
+
+/** The same figures for a tensor, in doubles whatever its type. They share one pass. */
+function statisticsAlong(tensor: Tensor, axis: number[] | undefined): Record<string, Tensor> {
+  if (tensor.dtype.startsWith('complex'))
+    throw new Error('Complex numbers have no order, so they have no minimum or maximum.');
+  const values = tensor.astype('float64');
+  const along = { axis, skipNaN: true };
+  const nanCount = values.isNaN().sum({ axis });
+  return {
+    count: nanCount.negative().add(nanCount.size && tensor.size / nanCount.size),
+    min: values.min(along),
+    max: values.max(along),
+    mean: values.mean(along),
+    std: values.std(along),
+    nanCount,
+  };
+}
+
+function parseAxes(text: string, flag: string): number[] {
+  if (listIn(text).every((axis) => /^-?\d+$/.test(axis))) return listIn(text).map(Number);
+  throw new WrongCall(`${flag} must be whole numbers, such as 0 or 1,2, but it is ${show(text)}.`);
+}

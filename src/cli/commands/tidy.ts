@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { unlockFolder } from '../../folder/lock.js';
 import { readManifest } from '../../folder/manifest.js';
 import { findAbandoned, removeIfAbandoned } from '../../folder/sweep.js';
-import { type CommonOptions, OPTIONS, Subcommand } from '../command.js';
+import { type CommonOptions, Subcommand } from '../command.js';
 import { print, printJson } from '../output.js';
 
 /** `clean [folder]` */
@@ -12,7 +12,7 @@ export const clean = new Subcommand('clean [folder]', 'Remove the temporary stor
   '/mnt/scratch',
 ])
   .option('--dry-run', 'List the stores, and remove nothing')
-  .addOption(OPTIONS.json)
+  .addOptions('json')
   .action(async ([given = tmpdir()]: string[], options: CommonOptions & { dryRun?: boolean }) => {
     const folder = resolve(given);
     const { dryRun = false } = options;
@@ -29,7 +29,7 @@ export const unlock = new Subcommand(
   'Remove the lock of a writer that has died on another host',
   ['/shared/data'],
 )
-  .addOption(OPTIONS.json)
+  .addOptions('json')
   .action(async ([given]: string[], options: CommonOptions) => {
     const store = resolve(given);
     const owners = await unlockFolder(store);

@@ -4,9 +4,12 @@ import { Meter } from '../../compute/progress.js';
 import type { Key } from '../../dict/key-tree.js';
 import { codeOf, messageOf } from '../../errors/errors.js';
 import { type ElementArray, release } from '../../index.js';
+import { withoutSecrets } from '../../storage/remote-location.js';
 import { eachOf } from '../../store/elements.js';
-import { inParallel, OPTIONS, Subcommand, type Work } from '../command.js';
-import { AS_STORED, Leaves, openElements, withOpen } from '../open-store.js';
+import { batches, Tensor } from '../../tensor/index.js';
+import { type CommonOptions, inParallel, Subcommand, type Work } from '../command.js';
+import { AS_STORED, Leaves, openElements, storePath, withOpen } from '../open-store.js';
+import { withTensor } from '../open-tensor.js';
 import { counted, print, printJson } from '../output.js';
 
 /** An element that can't be read. An array's has an index, and a dictionary's has a key or a list of keys. */
@@ -18,15 +21,17 @@ interface Damage {
   message: string;
 }
 
-/** `verify <store>` */
-export const verify = new Subcommand('verify <store>', 'Check every element, and list the damaged ones', [
-  'data',
-  'data --json',
-])
-  .addOption(OPTIONS.threads)
-  .addOption(OPTIONS.json)
+/** `verify <in>` */
+export const verify = new Subcommand(
+  'verify <in>',
+  'Check every element or array, and list the damaged ones',
+  ['data', 'data --json'],
+)
+  .addOptions('threads', 'json')
   .action(
-    inParallel(async ([path], options, work) => {
+    inParallel(async ([input], options, work) => {
+      const path = await storePath(input);
+      if (!path) return verifyFile(input, options, work);
       // An array opens without its index log, and only warns of it.
       let indexDamaged = false;
       process.on('warning', (warning) => {
@@ -40,9 +45,34 @@ export const verify = new Subcommand('verify <store>', 'Check every element, and
       else print(damaged.map(({ message }) => message));
       if (ok) return;
       const also = indexDamaged ? ', and in its index' : '';
-      throw new Error(`${path} has damage in ${damaged.length} of ${counted(checked, 'element')}${also}.`);
+      throw new Error(`${input} has damage in ${damaged.length} of ${counted(checked, 'element')}${also}.`);
     }),
   );
+
+/** Reads each array of a file or Zarr store to its end, which checks every checksum that its format has. */
+async function verifyFile(input: string, { json }: CommonOptions, work: Work): Promise<void> {
+  const arrays = await Tensor.list(input, work);
+  const damaged: Damage[] = [];
+  for (const { key } of arrays) {
+    await withTensor(input, { key }, work, (tensor) => readThrough(tensor, work)).catch((error: unknown) => {
+      const code = codeOf(error);
+      if (code !== 'ERR_CORRUPT') throw error;
+      damaged.push({ key, file: Reflect.get(Object(error), 'path'), code, message: messageOf(error) });
+    });
+  }
+  const ok = damaged.length === 0;
+  const all = counted(arrays.length, 'array');
+  if (json) printJson({ ok, checked: arrays.length, damaged, indexDamaged: false });
+  else print(ok ? [`Checked ${all}: no damage`] : damaged.map(({ message }) => message));
+  if (!ok) throw new Error(`${withoutSecrets(input)} has damage in ${damaged.length} of ${all}.`);
+}
+
+async function readThrough(tensor: Tensor, work: Work): Promise<void> {
+  if (tensor.ndim === 0 || tensor.size === 0) await tensor.read(work);
+  else if (!/^(complex|datetime|timedelta)/.test(tensor.dtype)) await tensor.sum().read(work);
+  // These types have no arithmetic.
+  else for await (const block of batches(tensor, { ...work, size: tensor.chunks[0] })) release(block);
+}
 
 async function findDamage(
   array: ElementArray<unknown>,

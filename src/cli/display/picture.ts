@@ -43,8 +43,10 @@ export class Picture {
   /** Fills a rectangle, which must lie inside the picture. */
   fill(left: number, top: number, width: number, height: number, colour: Colour): void {
     for (let y = top; y < top + height; y++) {
-      for (let x = left; x < left + width; x++)
-        this.#lines.set(colour, y * (1 + 3 * this.#width) + 1 + 3 * x);
+      for (let x = left; x < left + width; x++) {
+        const at = y * (1 + 3 * this.#width) + 1 + 3 * x;
+        for (let n = 0; n < 3; n++) this.#lines[at + n] = colour[n];
+      }
     }
   }
 

@@ -1,0 +1,166 @@
+import { extname } from 'node:path';
+import { codeOf, messageOf, show } from '../../errors/errors.js';
+import type { Shape } from '../../index.js';
+import { withoutSecrets } from '../../storage/remote-location.js';
+import { formula } from '../../tensor/functions.js';
+import { Tensor } from '../../tensor/index.js';
+import { type CommonOptions, inParallel, Subcommand, valueOption, type Work, WrongCall } from '../command.js';
+import { adviseForce, localPath, makeStore, outputPath } from '../destination.js';
+import { storePath, withOpen } from '../open-store.js';
+import { withTensor, withTensors } from '../open-tensor.js';
+import { counted, print, printJson } from '../output.js';
+
+/** What an output is, where its extension does not say. */
+type Format = 'store' | 'npy';
+
+/** The extensions of the formats that hold several arrays, by key. */
+const HOLDS_SEVERAL = /\.(npz|safetensors|zarr)\/*$/i;
+
+/** `convert <in> <out>` */
+export const convert = new Subcommand(
+  'convert <in> <out>',
+  "Copy an array into the format that <out>'s extension names",
+  [
+    'data.npy data.zarr --chunks 1000,1000',
+    'model.safetensors embedding.npy --key wte.weight --dtype float32',
+    'https://example.org/climate.zarr s3://bucket/climate.zarr',
+  ],
+)
+  .addOptions('key', 'chunks', 'dtype', 'compression', 'force', 'codec', 'threads', 'json')
+  .action(
+    inParallel(async ([input, given], options: CommonOptions, work) => {
+      reportWritten(await copyArrays(input, given, options, work, formatOf(given)), given, options);
+    }),
+  );
+
+/** `eval <formula> [name=in...]` */
+export const evalCommand = new Subcommand(
+  'eval <formula> [name=in...]',
+  'Compute a formula, number by number',
+  [
+    "'sqrt(u**2 + v**2)' u=wind.zarr/u v=wind.zarr/v --out speed.npy",
+    "'w > 0 ? w : 0' w:wte.weight=model.safetensors --out positive.zarr",
+  ],
+)
+  .allowLeadingMinus()
+  .addOption(valueOption('--out <out>', 'Where the result goes, as for convert (required)'))
+  .addOptions('chunks', 'dtype', 'compression', 'force', 'threads', 'json')
+  .action(
+    inParallel(async ([text, ...bindings], options: CommonOptions & { out?: string }, work) => {
+      const { out } = options;
+      if (out === undefined) throw new WrongCall('Give --out.');
+      const inputs = bindings.map(parseBinding);
+      const twice = inputs.find(({ name }, n) => inputs.findIndex((other) => other.name === name) < n);
+      if (twice) throw new WrongCall(`The name ${twice.name} is given twice.`);
+      const output = await outputLocation(
+        out,
+        inputs.map(({ location }) => location),
+      );
+      const written = await withTensors(inputs, work, (tensors) =>
+        write(
+          new Map([['', evaluate(text, tensors)]]),
+          { given: out, output, format: formatOf(out) },
+          options,
+          work,
+        ),
+      );
+      reportWritten(written, out, options);
+    }),
+  );
+
+/** What was written. */
+interface Written {
+  output: string;
+  arrays: { key: string; shape: Shape; dtype: string }[];
+}
+
+/** Copies the array that `--key` names or, where the output can hold them, all of a file's arrays. */
+export async function copyArrays(
+  input: string,
+  given: string,
+  options: CommonOptions,
+  work: Work,
+  format?: Format,
+): Promise<Written> {
+  const output = await outputLocation(given, [input]);
+  const target = { given, output, format };
+  const { key } = options;
+  const listed =
+    HOLDS_SEVERAL.test(given) && !(await storePath(input)) ? await Tensor.list(input, work) : [{ key: '' }];
+  if (key === undefined && listed.length > 1) {
+    const inputs = listed.map((each) => ({ name: each.key, key: each.key, location: input }));
+    return withTensors(inputs, work, (tensors) => write(tensors, target, options, work));
+  }
+  // Where the input has no keys, --key can only mean the output's.
+  const namesOutput = HOLDS_SEVERAL.test(given) && listed[0]?.key === '';
+  // One array out of a file is a whole Zarr store, and keeps its key in the formats that need one.
+  const name = namesOutput || /\.(npz|safetensors)$/i.test(given) ? (key ?? listed[0]?.key ?? '') : '';
+  return withTensor(input, namesOutput ? { codec: options.codec } : options, work, (tensor) =>
+    write(new Map([[name, tensor]]), target, options, work),
+  );
+}
+
+/** A local name without a format's extension is a store of ours. */
+function formatOf(given: string): Format | undefined {
+  return localPath(given) !== undefined && ['', '.store'].includes(extname(given)) ? 'store' : undefined;
+}
+
+async function outputLocation(given: string, inputs: string[]): Promise<string> {
+  return localPath(given) === undefined ? given : outputPath(given, inputs);
+}
+
+async function write(
+  tensors: Map<string, Tensor>,
+  { given, output, format }: { given: string; output: string; format?: Format },
+  { chunks, dtype, compression, force = false }: CommonOptions,
+  work: Work,
+): Promise<Written> {
+  const entries = [...tensors].map(([key, tensor]) => [key, dtype ? tensor.astype(dtype) : tensor] as const);
+  const [[key, first]] = entries;
+  const settings = { ...work, chunks, compression };
+  if (format === 'store') {
+    await makeStore(output, given, force, (place) =>
+      withOpen(first.toDisk({ ...settings, ...place }), () => {}),
+    );
+  } else {
+    // The name as it was given chooses the format, not that of a link's target.
+    const location = localPath(given) ?? given;
+    const saving = { ...settings, format, overwrite: force };
+    await (entries.length > 1
+      ? Tensor.save(location, Object.fromEntries(entries), saving)
+      : first.save(location, { ...saving, key: key || undefined })
+    ).catch(adviseForce(given));
+  }
+  return {
+    output: withoutSecrets(output),
+    arrays: entries.map(([key, { shape, dtype }]) => ({ key, shape, dtype })),
+  };
+}
+
+/** Says what went where. */
+export function reportWritten(written: Written, given: string, { json }: CommonOptions): void {
+  const [{ dtype, shape }, other] = written.arrays;
+  const what = other ? counted(written.arrays.length, 'array') : `${dtype} [${shape.join(', ')}]`;
+  if (json) printJson(written);
+  else print([`Wrote ${what} to ${withoutSecrets(given)}`]);
+}
+
+function evaluate(text: string, tensors: Map<string, Tensor>): Tensor {
+  try {
+    // Less the space that a leading minus was given.
+    return formula([text.replace(/^ -/, '-')], [], tensors);
+  } catch (error) {
+    if (codeOf(error) !== 'ERR_INVALID_ARGUMENT') throw error;
+    // The lines after the first point at the place, and an error here is one line.
+    throw new WrongCall(messageOf(error).replace(/:\n.*/s, '.'));
+  }
+}
+
+function parseBinding(text: string): { name: string; key?: string; location: string } {
+  const [, name, key, location] =
+    /^([\p{ID_Start}_$][\p{ID_Continue}$]*)(?::([^=]+))?=(.+)$/su.exec(text) ?? [];
+  if (name) return { name, key, location };
+  throw new WrongCall(
+    `An input is written name=<in> or name:key=<in>, but one is ${show(withoutSecrets(text))}.`,
+  );
+}

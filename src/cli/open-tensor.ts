@@ -1,0 +1,82 @@
+import { show } from '../errors/errors.js';
+import { type Selector, SerializedElementArray } from '../index.js';
+import { readAll, Tensor, type TensorBlock } from '../tensor/index.js';
+import { type CommonOptions, type Work, WrongCall } from './command.js';
+import { shownPositions } from './display/format-array.js';
+import { readingOptions, storePath, withOpen } from './open-store.js';
+
+/** More values than this are not for reading, and would take much memory as text. */
+const MAX_SHOWN = 1_000_000;
+
+/** Runs `use` on the array at any location, in any format, and closes it. */
+export async function withTensor<T>(
+  location: string,
+  { key, codec }: CommonOptions,
+  { pool, signal }: Work,
+  use: (tensor: Tensor) => Promise<T>,
+): Promise<T> {
+  const store = await storePath(location);
+  const reading = store && (await readingOptions(store, codec, pool));
+  if (codec === undefined) return withOpen(Tensor.open(location, { key, pool, signal }), use);
+  if (!reading) throw new WrongCall('--codec is for stores only.');
+  return withOpen(SerializedElementArray.open(store, reading), async (array) =>
+    use(await Tensor.fromBlocks(array)),
+  );
+}
+
+/** As {@link withTensor}, for several arrays by name. */
+export function withTensors<T>(
+  inputs: { name: string; location: string; key?: string }[],
+  work: Work,
+  use: (tensors: Map<string, Tensor>) => Promise<T>,
+): Promise<T> {
+  const tensors = new Map<string, Tensor>();
+  const openFrom = (n: number): Promise<T> =>
+    n === inputs.length
+      ? use(tensors)
+      : withTensor(inputs[n].location, inputs[n], work, (tensor) => {
+          tensors.set(inputs[n].name, tensor);
+          return openFrom(n + 1);
+        });
+  return openFrom(0);
+}
+
+/** The part of a tensor that an index in NumPy's notation names, such as `0, ..., 10:20:2`. */
+export function selected(tensor: Tensor, text = '...'): Tensor {
+  const parts = text
+    .replace(/\s/g, '')
+    .replace(/^\[(.*)\]$/, '$1')
+    .replace(/,$/, '')
+    .split(',');
+  const dots = parts.indexOf('...');
+  if (dots >= 0) parts.splice(dots, 1, ...Array(Math.max(0, tensor.ndim - parts.length + 1)).fill(':'));
+  return tensor.select(
+    parts.map((part): Selector => {
+      if (/^-?\d+$/.test(part)) return Number(part);
+      if (!/^(-?\d+)?(:(-?\d+)?){1,2}$/.test(part)) {
+        throw new WrongCall(
+          `${show(text.trim())} is not a selection. Write it as in NumPy: '0, :, 10:20:2'.`,
+        );
+      }
+      const [start, end, step] = part.split(':').map((bound) => (bound ? Number(bound) : undefined));
+      return { start, end, step };
+    }),
+  );
+}
+
+/** Reads what is printed of each tensor: all of it for JSON, and otherwise only the edges of a large one. */
+export function readToPrint(
+  tensors: Tensor[],
+  json: boolean | undefined,
+  work: Work,
+): Promise<TensorBlock[]> {
+  const edgesOf = (tensor: Tensor): Tensor =>
+    shownPositions(tensor.shape).reduce(
+      (part, positions, axis) => (positions ? part.take(positions, { axis }) : part),
+      tensor,
+    );
+  const parts = json ? tensors : tensors.map(edgesOf);
+  if (parts[0].size > MAX_SHOWN)
+    throw new Error(`That would print ${parts[0].size} values, and the limit is ${MAX_SHOWN}.`);
+  return readAll(parts, work);
+}
