@@ -45,7 +45,7 @@ export class ArrayJournal implements Journal {
   async load(): Promise<void> {
     const { index, folder, metadata } = this.#store;
     // A pushed element's file comes before its record, so a reader takes no length that is newer than its list of files.
-    const before = folder ? undefined : await this.#read().catch(() => undefined);
+    const before = folder ? undefined : await this.#readIfIntact();
     if (!folder) this.#stamp = await this.#log?.stamp();
     const files = await this.#store.scan();
     const { runs, removed, least, shape } = await this.#read().catch((error: unknown) =>
@@ -100,7 +100,7 @@ export class ArrayJournal implements Journal {
   }
 
   async findRemoved(missing: number[]): Promise<number[]> {
-    const listing = await this.#read().catch(() => undefined);
+    const listing = await this.#readIfIntact();
     if (!listing) return this.#store.metadata.manifest.temporary ? missing : [];
     const { runs, removed, least } = listing;
     const hasChanged = removed.size > 0 || (await this.#log?.stamp()) !== this.#stamp;
@@ -108,7 +108,7 @@ export class ArrayJournal implements Journal {
   }
 
   async mayHaveRemoved(): Promise<boolean> {
-    const listing = await this.#read().catch(() => undefined);
+    const listing = await this.#readIfIntact();
     return listing?.removed.size !== 0 || (await this.#log?.stamp()) !== this.#stamp;
   }
 
@@ -162,6 +162,12 @@ export class ArrayJournal implements Journal {
       shape = next;
     }
     return { runs, removed, least, shape };
+  }
+
+  #readIfIntact(): Promise<Listing | undefined> {
+    return this.#read().catch((error: unknown) =>
+      codeOf(error) === 'ERR_CORRUPT' ? undefined : Promise.reject(error),
+    );
   }
 
   /** The shape with a record's length, or undefined if that is not valid. */

@@ -185,16 +185,17 @@ export class Store {
 
   /** Makes a reader catch up with the writer, in its turn in that order. */
   async refresh(order = this.order): Promise<void> {
-    await Call.run(
-      { gates: this.gates, claims: this.folder ? [] : [{ order, access: 'write' }] },
-      async () => {
-        if (this.folder) return;
-        await this.metadata.reload();
-        await this.journal?.load();
-        this.#removed.clear();
-        this.cache.clear();
-      },
-    );
+    if (this.folder) return Call.assertOpen(this.gates);
+    await Call.run({ gates: this.gates, claims: [{ order, access: 'write' }] }, async () => {
+      const { manifest } = this.metadata;
+      await this.metadata.reload();
+      await this.journal?.load().catch((error: unknown) => {
+        this.metadata.manifest = manifest;
+        throw error;
+      });
+      this.#removed.clear();
+      this.cache.clear();
+    });
   }
 
   /** About how much memory a slot's value takes. A compressed file's size does not tell, so the largest seen counts. */

@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
+import { join } from 'node:path';
+import { after, test } from 'node:test';
 import fc from 'fast-check';
-import { SerializedElementArray } from 'serialized-element-arrays';
-import { drain, failingWrite, Measured, MemoryArray, Unboxed } from '../support/arrays.js';
+import { disk, SerializedElementArray } from 'serialized-element-arrays';
+import { exportNpy, importNpy } from 'serialized-element-arrays/npy';
+import { contentsOf, drain, failingWrite, Measured, MemoryArray, Unboxed } from '../support/arrays.js';
 import { calls, replay, values } from '../support/model.js';
-import { elementFiles } from '../support/scratch.js';
+import { elementFiles, scratchFolder } from '../support/scratch.js';
 
 const LENGTH = 6;
 const index = fc.nat(LENGTH - 1);
@@ -12,6 +14,16 @@ const index = fc.nat(LENGTH - 1);
 function read(model, at) {
   if (at in model) return model[at];
   throw Object.assign(new Error(), { code: 'ERR_UNASSIGNED' });
+}
+
+const folder = scratchFolder({ after });
+let exports = 0;
+
+/** The first number of an element, by way of a file. */
+async function exported(array, at) {
+  const file = join(folder, `${exports++}.npy`);
+  await exportNpy(array.slice(at, at + 1), file);
+  return (await contentsOf(importNpy(file)))[0].data[0];
 }
 
 /** For each call: its arguments, what it does to the array, and what it does to a plain one. */
@@ -43,17 +55,13 @@ const CALLS = {
   has: [[index], (array, at) => array.has(at), (model, at) => at in model, 'guesses'],
   count: [[], (array) => array.assignedCount, (model) => Object.keys(model).length, 'guesses'],
   iterate: [[], (array) => drain(array), (model) => model.filter(() => true), 'lingers'],
-};
-
-/** What only a store promises: writes that fail as a whole, and jobs that keep their place in the order. */
-const STORED_CALLS = {
-  ...CALLS,
-  refused: [[fc.nat(LENGTH - 2)], (array, at) => array.setRange(at, [1, Symbol()]), 'ERR_UNSUPPORTED_VALUE'],
-  failing: [
-    [index],
-    (array, at) => failingWrite((value) => array.set(at, value)),
-    'ERR_MODIFIED_DURING_WRITE',
+  setCached: [
+    [index, values],
+    (array, at, value) => array.set(at, value, { cache: true }),
+    (model, at, value) => void model.splice(at, 1, value),
   ],
+  prefetch: [[index], (array, at) => array.prefetch([at]), () => {}],
+  getRange: [[], (array) => array.getRange(1, 3), (model) => [read(model, 1), read(model, 2)]],
   pipeline: [
     [],
     (array) =>
@@ -68,11 +76,72 @@ const STORED_CALLS = {
     async (array) => void (await array.map((value) => ({ value }), { into: array })),
     (model) => model.forEach((value, at) => void model.splice(at, 1, { value })),
   ],
+  generateInto: [
+    [index],
+    async (array, at) =>
+      void (await SerializedElementArray.generate([1], () => 7, { into: array.slice(at, at + 1) })),
+    (model, at) => void model.splice(at, 1, 7),
+    'assigns',
+  ],
+  copyOut: [[], (array) => contentsOf(disk(array.slice())), (model) => model.slice()],
+  copyWithin: [
+    [],
+    (array) => array.setRange(3, array.slice(0, 3)),
+    (model) => model.slice(0, 3).forEach((value, at) => void model.splice(3 + at, 1, value)),
+    'assigns',
+  ],
+  setFromIterable: [
+    [values],
+    (array, value) => array.setRange(1, [value, 5].values()),
+    (model, value) => void model.splice(1, 2, value, 5),
+    'assigns',
+  ],
+  exportOne: [
+    [index],
+    exported,
+    (model, at) => {
+      if (typeof read(model, at) !== 'number' && !ArrayBuffer.isView(model[at]))
+        throw Object.assign(new Error(), { code: 'ERR_UNSUPPORTED_VALUE' });
+      return model[at][0] ?? model[at];
+    },
+  ],
+};
+
+/** What only a store promises: writes that fail as a whole. */
+const STORED_CALLS = {
+  ...CALLS,
+  refused: [[fc.nat(LENGTH - 2)], (array, at) => array.setRange(at, [1, Symbol()]), 'ERR_UNSUPPORTED_VALUE'],
+  failing: [
+    [index],
+    (array, at) => failingWrite((value) => array.set(at, value)),
+    'ERR_MODIFIED_DURING_WRITE',
+  ],
+};
+
+/** The array is never shorter than the other calls need. */
+const GROWING_CALLS = {
+  ...STORED_CALLS,
+  push: [[values], (array, value) => array.push(value), (model, value) => model.push(value) - 1],
+  resize: [
+    [fc.nat(3)],
+    (array, extra) => array.resize(LENGTH + extra),
+    (model, extra) => void Reflect.set(model, 'length', LENGTH + extra),
+  ],
+  setLast: [
+    [values],
+    (array, value) => array.set(array.length - 1, value),
+    (model, value) => void model.splice(-1, 1, value),
+  ],
+  setThroughView: [[index, values], (array, at, value) => array.slice(at).set(0, value), CALLS.set[2]],
+  length: [[], (array) => array.length, (model) => model.length],
 };
 
 const stored = (shape) => SerializedElementArray.create(shape);
 const KINDS = {
-  'a stored array': [STORED_CALLS, async (own) => own(await stored([LENGTH]))],
+  'a stored array': [
+    GROWING_CALLS,
+    async (own) => own(await SerializedElementArray.create([LENGTH], { path: folder, cleanup: false })),
+  ],
   'a wrapped view': [
     STORED_CALLS,
     async (own) =>
@@ -108,6 +177,11 @@ for (const [kind, [table, make]] of Object.entries(KINDS)) {
         await replay(script, table, array, model);
         assert.deepEqual(await array.toArray(), model);
         if (array.pathname) assert.equal(elementFiles(array.pathname).length, Object.keys(model).length);
+        if (table === GROWING_CALLS)
+          assert.deepEqual(
+            await contentsOf(SerializedElementArray.open(array.pathname, { readOnly: true })),
+            model,
+          );
       } finally {
         await root.close();
       }

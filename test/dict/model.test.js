@@ -6,7 +6,9 @@ import { drain, failingWrite } from '../support/arrays.js';
 import { calls, replay, values } from '../support/model.js';
 import { elementFiles, scratchFolder } from '../support/scratch.js';
 
-const key = fc.constantFrom('a', 'b', '1', 1, Number.NaN);
+const KEYS = ['a', 'b', '1', 1, Number.NaN];
+const key = fc.constantFrom(...KEYS);
+const sources = new Map(await Promise.all(KEYS.map(async (at) => [at, await diskDict([[at, 7]])])));
 const field = fc.constantFrom('x', 'y');
 const tree = fc.oneof(
   values,
@@ -50,6 +52,33 @@ const SHALLOW = {
     'lingers',
   ],
   mapValues: [[], mapped, (map) => [...map]],
+  mapInPlace: [
+    [],
+    async (dict) => void (await dict.mapValues((value) => [value], { into: dict })),
+    (map) => map.forEach((value, at) => void map.set(at, [value])),
+    'assigns',
+  ],
+  mapInto: [
+    [key],
+    async (dict, at) => void (await sources.get(at).mapValues((value) => value, { into: dict })),
+    (map, at) => void map.set(at, 7),
+    'assigns',
+  ],
+  pipeline: [
+    [],
+    (dict) =>
+      dict
+        .lazy()
+        .map((value, name) => [name, value])
+        .toArray(),
+    (map) => [...map],
+  ],
+  setCached: [
+    [key, tree],
+    (dict, at, value) => dict.set(at, value, { cache: true }),
+    (map, at, value) => void map.set(at, value),
+  ],
+  prefetch: [[key], (dict, at) => dict.prefetch([at]), () => {}],
   has: [[key], (dict, at) => dict.has(at), (map, at) => map.has(at), 'guesses'],
   keys: [[], (dict) => [dict.size, ...dict.keys()], (map) => [map.size, ...map.keys()], 'guesses'],
   iterate: [[], (dict) => drain(dict), (map) => [...map], 'lingers'],

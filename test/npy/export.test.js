@@ -202,3 +202,18 @@ test('wrong arguments are refused by name', async (t) => {
   await assert.rejects(exportNpy(array, folder), { code: 'ERR_INVALID_ARGUMENT', message: /is a folder/ });
   await assert.rejects(exportNpy(array, join(folder, 'absent', 'out.npy')), { code: 'ENOENT' });
 });
+
+test('joining tiles, or writing under the name of another format, warns and points to Tensor', async (t) => {
+  const messages = [];
+  t.mock.method(process, 'emitWarning', (message, { code }) => messages.push([code, /Tensor/.test(message)]));
+  const tile = { shape: [2, 2], data: new Float32Array(4) };
+  const [folder, tiles] = [scratchFolder(t), await disk(Array(4).fill(tile), { shape: [2, 2] })];
+  await exportNpy(tiles.reshape([4]), join(folder, 'rows.npy'));
+  assert.deepEqual(messages, []);
+  await exportNpy(tiles, join(folder, 'tiles.npy'));
+  await exportNpy(tiles.reshape([4]), join(folder, 'rows.NPZ'));
+  assert.deepEqual(messages, Array(2).fill(['NPY_EXPORT_MISMATCH', true]));
+  for (const name of ['tiles.npy', 'rows.NPZ'])
+    assert.deepEqual(readFileSync(join(folder, name)), readFileSync(join(folder, 'rows.npy')));
+  await tiles.close();
+});

@@ -71,3 +71,23 @@ test('a named store that was killed before its shape was known can be made again
   await array.close();
   await until(() => readdirSync(path).join() === 'stream');
 });
+
+test('the warning on resume depends on values alone, and survives other calls', async (t) => {
+  const warnings = watchWarnings(t);
+  const into = await SerializedElementArray.create([2], { path: scratchFolder(t), name: 'run' });
+  const [lo, hi] = [{ gain: 1 }, { gain: 2 }];
+  const resume = async (args) => {
+    await SerializedElementArray.generate([2], (_, { args }) => args.use.gain, { into, resume: true, args });
+    return warnings.splice(0).length;
+  };
+  assert.equal(await resume({ presets: [lo, hi], use: lo }), 0);
+  assert.equal(await resume({ presets: [lo, hi], use: { gain: 1 } }), 0);
+  assert.equal(await resume({ presets: [lo, hi], use: hi }), 1);
+  await into.setRange(0, into.slice());
+  await into.slice(1).add(1, { into: into.slice(1) });
+  assert.equal(await resume({ presets: [lo, hi], use: lo }), 1);
+  let shared = [];
+  for (let depth = 0; depth < 60; depth++) shared = [shared, shared];
+  assert.equal(await resume({ shared, use: lo }), 1);
+  await into.close();
+});

@@ -24,6 +24,8 @@ export async function killRounds(folder, count, seed, { containers = false } = {
   const states = KINDS.map(() => ({}));
   let calls = 0;
   for (const kind of KINDS) await (await kind.create({ path: folder, name: kind.name })).close();
+  await (await SerializedElementArray.create([0], { path: folder, name: 'growing' })).close();
+  let growing = { values: [], step: undefined };
   for (let round = 0; round < count; round++) {
     const plan = {
       folder,
@@ -49,6 +51,12 @@ export async function killRounds(folder, count, seed, { containers = false } = {
       `Seed ${seed}, kill ${round + 1}: ${stderr}`,
     );
     const lines = stdout.split('\n');
+    growing = await checkGrowth(
+      folder,
+      growing,
+      lines.filter((line) => line === 'grown').length,
+      `Seed ${seed}, kill ${round + 1}`,
+    );
     for (const [n, kind] of KINDS.entries()) {
       const found = await contentsAt(kind, join(folder, kind.name), { readOnly: true });
       assert.deepEqual(
@@ -80,7 +88,7 @@ export async function killRounds(folder, count, seed, { containers = false } = {
   // A container that is killed as it makes a folder may leave it, but with nothing in it to claim it by.
   for (const left of await findAbandoned(folder)) await removeIfAbandoned(left);
   const stores = () => readdirSync(folder).filter((name) => existsSync(join(folder, name, 'store.json')));
-  await until(() => stores().length === KINDS.length);
+  await until(() => stores().length === KINDS.length + 1);
   return calls;
 }
 
@@ -92,6 +100,12 @@ export async function writeForEver({ folder, seed, durable, compression, threads
     KINDS.map((kind) => kind.open(join(folder, kind.name), { durable, compression, pool })),
   );
   globalThis.temporary = await SerializedElementArray.create([1], { path: folder, pool });
+  SerializedElementArray.open(join(folder, 'growing'), { durable, pool }).then(async (array) => {
+    for (let step = 0; ; step++) {
+      await growthOf(step).act(array);
+      writeSync(1, 'grown\n');
+    }
+  });
   let calls = 0;
   for (const [n, store] of stores.entries()) {
     KEYS.forEach(async (key) => {
@@ -106,6 +120,33 @@ export async function writeForEver({ folder, seed, durable, compression, threads
       }
     });
   }
+}
+
+/** The nth call on the array that changes its length, and what that call does to a model of it. */
+function growthOf(step) {
+  if (step % 7 === 2) {
+    const model = (state) => ({ ...state, values: state.values.slice(0, state.values.length >> 1) });
+    return { act: (array) => array.resize(array.length >> 1), model };
+  }
+  if (step % 7 === 4)
+    return { act: (array) => array.setAttributes({ step }), model: (state) => ({ ...state, step }) };
+  return {
+    act: (array) => array.push(step, { cache: true }),
+    model: (state) => ({ ...state, values: [...state.values, step] }),
+  };
+}
+
+async function checkGrowth(folder, before, done, where) {
+  const array = await SerializedElementArray.open(join(folder, 'growing'), { readOnly: true });
+  const found = { values: await array.toArray(), step: array.attributes.step };
+  await array.close();
+  let state = before;
+  for (let step = 0; step < done; step++) state = growthOf(step).model(state);
+  assert.ok(
+    [state, growthOf(done).model(state)].some((allowed) => isDeepStrictEqual(found, allowed)),
+    `${where}: the growing array is wrong after ${done} calls.`,
+  );
+  return found;
 }
 
 function callOf(seed, store, key, step) {

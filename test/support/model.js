@@ -3,7 +3,8 @@ import fc from 'fast-check';
 
 // A table maps each call's name to [arguments, act, expect, manner]. `act` makes the call on the subject.
 // `expect` makes it on the model, or is the code that the call must fail with. The manner is 'guesses' for a
-// synchronous answer that counts pending writes as done, and 'lingers' for a call that sees later writes.
+// synchronous answer that counts pending writes as done, 'assigns' for a call whose writes those answers count
+// only once it has made them, and 'lingers' for a loop, which sees later writes.
 
 /** Small values, and buffers on both sides of the size at which they are borrowed. */
 export const values = fc.oneof(
@@ -43,11 +44,11 @@ export async function replay(script, table, subject, model) {
   const failing = [];
   for (const [name, args, isAwaited] of script) {
     const [, act, expect, manner] = table[name];
-    if (manner) await Promise.all(failing);
+    if (manner && manner !== 'assigns') await Promise.all(failing);
     const outcome = (async () => act(subject, ...args))().then((value) => ({ value }), outcomeOf);
     actual.push(outcome);
     expected.push(expectedOutcome(expect, model, args));
-    if (typeof expect === 'string') failing.push(outcome);
+    if (typeof expect === 'string' || manner === 'assigns') failing.push(outcome);
     if (isAwaited || manner === 'lingers') await outcome;
   }
   for (const [n, outcome] of (await Promise.all(actual)).entries()) {

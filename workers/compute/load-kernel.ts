@@ -28,6 +28,7 @@ export async function loadKernel(code: Code): Promise<UserFunction> {
   try {
     return 'source' in code ? compile(code.source) : await importKernel(code.url, code.exportName);
   } catch (cause) {
+    if (codeOf(cause) === 'EMFILE' || codeOf(cause) === 'ENFILE') throw cause;
     const name = 'url' in code ? `the kernel ${printable(code.url)}` : 'the inline kernel';
     const advice = 'url' in code ? '' : `. ${USE_MODULE}`;
     const message = `Can't load ${name}: ${printable(messageOf(cause))}${advice}`;

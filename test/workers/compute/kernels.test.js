@@ -158,3 +158,11 @@ test('without either, a TypeScript kernel says what it needs', { skip: stripsTyp
   const { message } = await failureOf(kernel(project(t, TYPESCRIPT)('kernels.ts'), 'scale'));
   assert.match(message, /Run under tsx/);
 });
+
+test("a bundler's minified helper is named, and no closure is blamed", async () => {
+  const minified = new Function('return t=>{let n=s(e=>e+1,"inner");return n(t)}')();
+  await assert.rejects(
+    (await store([1])).map(minified),
+    ({ code, message }) => code === 'ERR_KERNEL' && /keepNames/.test(message) && !/closure/.test(message),
+  );
+});
