@@ -1,7 +1,8 @@
 // The layers of docs/architecture.md, from the bottom up. A folder imports from itself and from the rows before it.
 const SHARED = [
   ['errors'],
-  ['async', 'memory', 'shapes'],
+  ['memory', 'shapes'],
+  ['async'],
   ['values'],
   ['storage'],
   ['formats'],
@@ -28,7 +29,13 @@ module.exports = {
         rule(
           `${folder}-imports-downwards`,
           { path: inFolders([folder]) },
-          { path: '^(src|workers)/', pathNot: inFolders([folder, ...LAYERS.slice(0, n).flat()]) },
+          {
+            path: '^(src|workers)/',
+            pathNot: [
+              inFolders([folder, ...LAYERS.slice(0, n).flat()]),
+              ...(folder === 'cli' ? ['^src/index.ts$'] : []),
+            ],
+          },
         ),
       ),
     ),

@@ -67,7 +67,7 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
   /** For subclasses: gives the element at a linear index, which is in bounds. It goes to the caller as it is. */
   abstract readElement(index: number): T | Promise<T>;
 
-  /** For subclasses: stores an element. Without it, the array is read-only. */
+  /** For subclasses: stores an element. Without it, the array is read-only. A write that had to wait gets a copy of the value. */
   writeElement?(index: number, value: T, options?: SetOptions): unknown;
 
   /** For subclasses: whether an element is assigned. Without it, all are. */
@@ -132,7 +132,10 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     return this.#call((elements) => elements.read(this.#indexIn(args)) as Promise<T>);
   }
 
-  /** Reads an element through the pool's cache. The value is shared with other callers: do not change it. */
+  /**
+   * Reads an element through the pool's cache. The value is shared with other callers: do not change it. It is never
+   * stale after a write, but can't know of changes that bypass the array's own methods.
+   */
   getCached(index: Index): Promise<T>;
   getCached(...args: unknown[]): Promise<T> {
     return this.#call((elements) => elements.read(this.#indexIn(args), CACHED) as Promise<T>);
@@ -169,7 +172,8 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   /**
    * Stores an element. Buffers over 64 KiB are borrowed until the promise settles, so do not change them
-   * before then. Everything else is captured during the call.
+   * before then. Everything else is captured during the call. A sampled check catches most changes to a borrowed
+   * buffer, with `ERR_MODIFIED_DURING_WRITE`. As with `structuredClone`, a getter comes back as its value.
    */
   set(index: Index, value: T, options: SetOptions = {}): Promise<void> {
     return this.#call((elements) => {
@@ -181,7 +185,10 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
     });
   }
 
-  /** Stores values at consecutive indices. An array is checked whole before any is written; its holes are skipped. */
+  /**
+   * Stores values at consecutive indices. A list is checked whole before any is written, unless a `writeElement`
+   * override gets the values. Holes are skipped. Another array must not be a view that overlaps the range.
+   */
   setRange(start: number, values: Values<T>, options: SetOptions & ProgressOptions = {}): Promise<void> {
     return this.#call((elements) => writeRange(elements, start, values, options));
   }
@@ -258,7 +265,8 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 
   /**
    * Combines the assigned elements in workers, with an associative function. Operands keep their order, and
-   * the tree does not depend on the threads, so floating-point results are always the same.
+   * the tree does not depend on the threads, so floating-point results are always the same. One element is
+   * returned without a call, and none rejects with `ERR_UNASSIGNED`.
    */
   async treeReduce<Args = undefined, I extends Inputs = Inputs>(
     combine: Combiner<T, Args, I>,

@@ -28,6 +28,7 @@ export class ForwardingArray<T> extends BackedArray<T> {
    * Receives each array that is derived from this one, such as a view or the result of `map`, and gives
    * what the caller gets. Override it to carry your fields over. By default the result is left as it is.
    * It already reflects an overridden `readElement`, so wrapping it in the same class would apply that twice.
+   * It does not get an `into`, or a result of `zip`. The calls' declared types stay, so narrow with `instanceof`.
    */
   wrap(result: AnyArray): AnyArray {
     return result;

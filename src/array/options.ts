@@ -49,7 +49,7 @@ export interface KernelOptions<Args = unknown, I = Inputs> {
 
 /** Where a computation's results go: into a new store, or into an existing array. */
 export interface OutputOptions<Into = AnyArray> extends StoreOptions, JobOptions {
-  /** An array of the same shape to write to, in place of a new one. The call returns it. */
+  /** An array of the same shape to write to, in place of a new one. The call returns it. Where there is no result, it keeps what it had. */
   into?: Into;
   /** Skips the elements that `into` already has. */
   resume?: boolean;
@@ -57,7 +57,10 @@ export interface OutputOptions<Into = AnyArray> extends StoreOptions, JobOptions
 
 /** How values are handed over. */
 export interface SetOptions {
-  /** Takes the value's buffers with no copy, leaving them detached. */
+  /**
+   * Takes the value's buffers with no copy, leaving them detached. One that can't be taken whole (a pooled Buffer, a
+   * view on part of a buffer, WebAssembly or shared memory) is copied and left intact.
+   */
   transfer?: boolean;
   /** Also makes the value the one that `getCached` gives, so that reading it back costs no read. Do not change it afterwards. */
   cache?: boolean;
@@ -67,7 +70,7 @@ export interface SetOptions {
 export interface DiskOptions<T = unknown> extends StoreOptions<T>, ProgressOptions, SetOptions {
   /** Folds flat values into this shape, in row-major order. */
   shape?: Shape;
-  /** How many levels of nested arrays are axes. The default is 1. */
+  /** How many levels of nested arrays are axes. The default is 1. With 0, the values are the one element. */
   ndim?: number;
 }
 
@@ -84,10 +87,18 @@ export interface FactoryOptions<T = unknown, Args extends unknown[] = unknown[]>
 /** An element that arithmetic works on. */
 export type Numeric = number | NodeJS.TypedArray | Block;
 
-/** The other side of an arithmetic call: an array, a plain (nested) array of elements, or one element for all. */
+/**
+ * The other side of an arithmetic call: an array, a plain (nested) array of elements, or one element for all. So
+ * `[1, 2]` is two elements, and `Float64Array.of(1, 2)` is one. A plain operand is copied to every thread, so store
+ * a large one first. Within an element only a number broadcasts: other lengths and shapes must match.
+ */
 export type Operand = AnyArray | Numeric | readonly Operand[];
 
-/** What arithmetic makes of an element of type `T`. */
+/**
+ * What arithmetic makes of an element of type `T`. Integers become floats, so they never wrap, though 64-bit ones past
+ * 2⁵³ are rounded. A block keeps its class and its other fields, and its `dtype` is updated. Complex blocks can be
+ * added, subtracted, and scaled by a number.
+ */
 export type Widened<T> = T extends number
   ? number
   : T extends NodeJS.TypedArray

@@ -21,7 +21,8 @@ export interface ModuleKernel<U = unknown> {
 }
 
 /**
- * Names a kernel that lives in a module, so that it can use imports. Only the workers load the module.
+ * Names a kernel that lives in a module, so that it can use imports. Only the workers load the module, each once.
+ * Copy what it wants to keep between calls, and return a copy of a constant if a later stage changes its input.
  *
  * @param module Its URL, such as `new URL('./kernels.js', import.meta.url)`, or its path.
  * @param exportName The function's name among the exports.

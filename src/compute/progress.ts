@@ -10,9 +10,9 @@ export interface Progress {
 export interface ProgressOptions {
   /** Stops the call, which then rejects with the signal's reason. */
   signal?: AbortSignal;
-  /** Called as elements finish. If it throws, the call fails. */
+  /** Called as elements finish, and last with `done` equal to `total`. If it throws, the call fails. */
   onProgress?(progress: Progress): void;
-  /** Draws a bar on standard error. */
+  /** Draws a bar on standard error. Outside a terminal, it prints a line every 10 seconds and one at the end. */
   progress?: boolean;
 }
 

@@ -14,7 +14,11 @@ import { SerializedElementDict } from './serialized-element-dict.js';
 
 /** Where and how a new dictionary is made. */
 export interface DictOptions<T = unknown> extends StoreOptions<T>, ProgressOptions, SetOptions {
-  /** `shallow`, the default, keeps one file per key. `nested` keeps one per leaf of nested plain objects and Maps. */
+  /**
+   * `shallow`, the default, keeps one file per key. `nested` keeps one per leaf of nested plain objects and Maps whose
+   * keys are strings or numbers. A codec then gets each leaf, and `convert` the whole value. A path through a leaf,
+   * and a cycle through a branch, are refused. A new branch is a Map if its first key is a number.
+   */
   layout?: 'shallow' | 'nested';
 }
 

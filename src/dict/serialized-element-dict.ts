@@ -132,7 +132,7 @@ export class SerializedElementDict<T = unknown> implements AsyncIterable<[Key, T
     return this.#keyed.liveKeys();
   }
 
-  /** The absolute path of a key's file. Undefined if the key is missing, or its value is split over files. */
+  /** The absolute path of a key's file. Undefined if the key is missing, or its value is split over files. A later `set` may use another. */
   filename(key: KeyPath): string | undefined {
     const node = findNode(this.#keyed.visible, this.#pathOf(key));
     return typeof node === 'number' ? elementPath(this.pathname, node) : undefined;

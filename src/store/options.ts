@@ -10,7 +10,7 @@ import { checkOptions } from './check-options.js';
 
 /** Options that belong to one use of a store, and are given again to `open`. */
 export interface AccessOptions<T = unknown> {
-  /** Checks or converts each value given by the caller before it is stored. A throw rejects the write. */
+  /** Checks or converts each value given by the caller before it is stored. A throw rejects the write. It does not see kernels' results. */
   convert?(value: unknown): T;
   /** The URL or path of a module that exports `encode(value)` and `decode(stored)`, for class instances. */
   codec?: string | URL;

@@ -94,12 +94,13 @@ test('a refresh that fails leaves the reader as it was, and the next one works',
   const writer = await disk([0], { path: scratchFolder(t), name: 'store' });
   const reader = await SerializedElementArray.open(writer.pathname, { readOnly: true, pool });
   for (let nth = 1, wasHit = true; wasHit; nth++) {
-    const before = await stateOf(reader);
-    await Promise.all([writer.push(nth), writer.setAttributes({ nth })]);
+    const before = [reader.shape, reader.attributes];
+    await Promise.all([writer.resize(nth % 2), writer.push(nth), writer.setAttributes({ nth })]);
     const outcome = await attempt(() => reader.refresh(), 'EIO', nth);
     ({ wasHit } = outcome);
-    assert.deepEqual(await stateOf(reader), outcome.reason ? before : await stateOf(writer));
-    await reader.refresh();
+    if (outcome.reason) assert.deepEqual([reader.shape, reader.attributes], before);
+    if (outcome.reason) await reader.refresh();
+    assert.deepEqual(await stateOf(reader), await stateOf(writer));
   }
   await Promise.all([reader.close(), writer.close()]);
 });
