@@ -1,9 +1,10 @@
+import { types } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { codeOf, failure, messageOf, printable } from '../errors/errors.js';
 import { MiB } from '../errors/limits.js';
 import { copyParts } from './allocate-parts.js';
+import { className } from './check-value.js';
 import { loadModule } from './load-module.js';
-import { outlineOf } from './outline.js';
 import { type Packed, pack, unpack } from './packed.js';
 
 /** Names a codec across threads. */
@@ -89,4 +90,21 @@ export function decodeCopy(packed: Packed, codec?: Coder): unknown {
   const copy = { ...packed, parts: [...packed.parts] };
   copyParts(copy, () => true);
   return decodeValue(copy, codec);
+}
+
+/**
+ * A value with its data left out: the keys of its plain objects, the sizes of its collections, and the classes
+ * of all that they hold. It does not look inside a class instance, nor twice into one object.
+ */
+function outlineOf(value: unknown, seen = new Set<object>()): string {
+  if (typeof value !== 'object' || value === null) return value === null ? 'null' : typeof value;
+  const name = className(value);
+  const isCollection = Array.isArray(value) || types.isMap(value) || types.isSet(value);
+  if (seen.has(value) || !(name === 'Object' || (isCollection && /^(Array|Map|Set)$/.test(name))))
+    return name;
+  seen.add(value);
+  const members = isCollection
+    ? Array.from(value as Iterable<unknown>, (member) => outlineOf(member, seen))
+    : Object.entries(value).map(([key, member]) => `${key}: ${outlineOf(member, seen)}`);
+  return `${name}(${members.length}) {${[...new Set(members)].sort().join(', ')}}`;
 }
