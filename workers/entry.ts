@@ -1,10 +1,12 @@
-import { move, transferableSymbol, valueSymbol } from 'piscina';
+import { loadPackage } from '../src/memory/packages.js';
 import { SMALLEST_SPARE_BYTES, spareMemory } from '../src/memory/spare-memory.js';
 import { sendError } from '../src/messages/sent-error.js';
 import type { Outcome, Reply, Request } from '../src/messages/tasks.js';
 import { useBlockingCalls } from '../src/storage/file-system.js';
 import { runTask } from './compute/run-task.js';
 import { runFileOperation } from './elements/file-operations.js';
+
+const { move, transferableSymbol, valueSymbol } = loadPackage('piscina');
 
 useBlockingCalls();
 

@@ -2,7 +2,7 @@ import { show, warn } from './errors.js';
 
 /** The options of every call. One list serves all, since a caller may pass one object to several calls. */
 const KNOWN = `
-  args attributes axis bins boundary cache cacheBytes chunks cleanup codec compression concurrency connection
+  args attributes axis bins blas boundary cache cacheBytes chunks cleanup codec compression concurrency connection
   convert ddof distribution dtype durable executor fill forceGc format full inputs into keepdims key largest layout
   maxInFlightBytes maxMemory name ndim onProgress overlap overwrite path pool progress queue range readOnly resume
   rowsPerElement seed shape shuffle signal size skipNaN threads timeout transfer writable zarrVersion`

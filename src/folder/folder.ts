@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import tmp from 'tmp';
 import { codeOf, failure, printable } from '../errors/errors.js';
+import { loadPackage } from '../memory/packages.js';
 import { explained, fileSystem } from '../storage/file-system.js';
 import { syncFolder } from '../storage/small-files.js';
 import { isBlankLog } from './index-log.js';
@@ -9,6 +9,8 @@ import { acquireLock, filesOf, LOCK_NAME, releaseLock, setDisposable } from './l
 import { removeTree, removeTreeNow } from './remove-tree.js';
 import { removeIfAbandoned, sweepOnce } from './sweep.js';
 import { unwatch, watch } from './watcher.js';
+
+const tmp = loadPackage('tmp');
 
 /** Where a new store goes. */
 export interface Site {

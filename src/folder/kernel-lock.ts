@@ -8,11 +8,11 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:fs';
 import { link, lstat, open, stat, unlink } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import { connect, createServer } from 'node:net';
 import { basename, dirname } from 'node:path';
 import { Semaphore } from '../async/semaphore.js';
 import { codeOf } from '../errors/errors.js';
+import { loadPackage } from '../memory/packages.js';
 import type { LockScope } from './file-system-type.js';
 import { ignoreUnlessShortage } from './owner.js';
 
@@ -134,9 +134,7 @@ async function flockByCommand(descriptor: number, kind: LockKind): Promise<boole
 
 async function flockByKoffi(descriptor: number, kind: LockKind): Promise<boolean | undefined> {
   const [LOCK_SH, LOCK_EX, LOCK_NB] = [1, 2, 4];
-  // Not inline, where a bundler would try to follow it.
-  const here = import.meta.url;
-  const koffi = createRequire(here)('koffi');
+  const koffi = loadPackage('koffi');
   nativeFlock ??= koffi.load(null).func('int flock(int, int)');
   if (nativeFlock?.(descriptor, LOCK_NB | (kind === 'shared' ? LOCK_SH : LOCK_EX)) === 0) return true;
   return koffi.errno() === koffi.os.errno.EAGAIN ? false : undefined;

@@ -1,5 +1,7 @@
+import { isMainThread } from 'node:worker_threads';
 import { KiB, MiB } from '../errors/limits.js';
 import { free } from './detach.js';
+import { loadPackage } from './packages.js';
 import { usableMemory } from './quotas.js';
 
 /** Below this size, the allocator's own free lists do as well. */
@@ -13,6 +15,15 @@ const SLACK_BYTES = 16 * MiB;
 
 /** Spares that nobody has asked for in this time are freed. */
 export const IDLE_MS = 2000;
+
+/** From this size on, a buffer is sure to hold a whole huge page. */
+const HUGE_BYTES = 4 * MiB;
+const MADV_HUGEPAGE = 14;
+
+/** A multiple of the size of a page, on every processor. */
+const PAGE_BYTES = 64 * KiB;
+
+let adviseHugePages: ((bytes: Uint8Array) => void) | undefined;
 
 /**
  * Keeps used buffers for reuse: touching fresh memory costs several times more than filling it from
@@ -29,7 +40,7 @@ export class Recycler {
 
   /** A buffer of exactly this length. It may hold old data. */
   take(length: number): ArrayBuffer {
-    return this.#reuse(length) ?? new ArrayBuffer(length);
+    return this.#reuse(length) ?? freshMemory(length);
   }
 
   /** A buffer of exactly this length, filled with zeros. */
@@ -114,3 +125,34 @@ export class Recycler {
 
 /** This thread's spare element buffers. */
 export const spareMemory = new Recycler();
+
+/** New memory that is about to be filled. Linux supplies that twice as fast in huge pages, if it is asked to. */
+function freshMemory(length: number): ArrayBuffer {
+  // Loading koffi would stall the main thread.
+  if (length < HUGE_BYTES || process.platform !== 'linux' || isMainThread) return new ArrayBuffer(length);
+  adviseHugePages ??= loadAdviser();
+  try {
+    // Zeroing it could touch every page before the advice is given.
+    const bytes = Buffer.allocUnsafeSlow(length);
+    adviseHugePages(bytes);
+    return bytes.buffer;
+  } catch {
+    // Short of memory, this throws a RangeError on every version of Node.
+    return new ArrayBuffer(length);
+  }
+}
+
+function loadAdviser(): (bytes: Uint8Array) => void {
+  try {
+    const koffi = loadPackage('koffi');
+    const madvise = koffi.load(null).func('int madvise(void *, size_t, int)');
+    return (bytes) => {
+      const skipped = Number(-koffi.address(bytes) & BigInt(PAGE_BYTES - 1));
+      const length = bytes.length - skipped;
+      // Where huge pages are off it fails, and nothing changes.
+      madvise(bytes.subarray(skipped), length - (length % PAGE_BYTES), MADV_HUGEPAGE);
+    };
+  } catch {
+    return () => {};
+  }
+}

@@ -124,5 +124,13 @@ export interface InputRequest {
 /** The answer to an {@link InputRequest}. */
 export type InputReply = Outcome<Packed> & { id: number };
 
+/** What a worker is given as it starts. */
+export interface ThreadData {
+  /** See {@link CONTROL}. */
+  control: Float64Array;
+  /** The pool's option of that name. */
+  blas: boolean | string;
+}
+
 /** Positions in the shared Float64Array through which a thread is watched and cancelled. */
 export const CONTROL = { cancelled: 0, index: 1, inKernel: 2, length: 3 } as const;

@@ -6,7 +6,14 @@ import { MiB } from '../errors/limits.js';
 import { SMALLEST_SPARE_BYTES, spareMemory } from '../memory/spare-memory.js';
 import type { JobSpec } from '../messages/job.js';
 import { receiveError } from '../messages/sent-error.js';
-import type { Computed, ComputeTask, FileOperation, FileResults, Outcome } from '../messages/tasks.js';
+import type {
+  Computed,
+  ComputeTask,
+  FileOperation,
+  FileResults,
+  Outcome,
+  ThreadData,
+} from '../messages/tasks.js';
 import { TASKS_PER_THREAD, Thread, type Transfer } from './thread.js';
 
 /** A round trip costs about 0.1 ms. Batches this large hide that, and hold up other calls for a few milliseconds. */
@@ -124,6 +131,7 @@ export class Scheduler {
   readonly threads: number;
   readonly cacheBytes: number;
   readonly maxInFlightBytes: number;
+  readonly #blas: ThreadData['blas'];
   readonly #reads = new Waiting();
   readonly #sequels = new Waiting();
   readonly #writes = new Waiting();
@@ -139,10 +147,21 @@ export class Scheduler {
   #isScheduled = false;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(threads: number, cacheBytes: number, maxInFlightBytes: number) {
+  constructor(threads: number, cacheBytes: number, maxInFlightBytes: number, blas: ThreadData['blas']) {
     this.threads = threads;
     this.cacheBytes = cacheBytes;
     this.maxInFlightBytes = maxInFlightBytes;
+    this.#blas = blas;
+  }
+
+  /** Starts a thread if there is none, so that it loads while its first task is being prepared. */
+  warmUp(): void {
+    if (this.#idle.length > 0 || this.#busy.size > 0) return;
+    try {
+      this.#idle.push(new Thread(this.#blas));
+    } catch {
+      // The first task tries again, and reports why it can't.
+    }
   }
 
   /** Runs an operation on a file, in one batch with others that are asked for now. A write takes its parts. */
@@ -267,7 +286,7 @@ export class Scheduler {
 
   #freeThread(isComputing: boolean): Busy {
     this.#idle = this.#idle.filter((thread) => thread.isAlive);
-    return { thread: this.#idle.pop() ?? new Thread(), tasks: 0, isComputing };
+    return { thread: this.#idle.pop() ?? new Thread(this.#blas), tasks: 0, isComputing };
   }
 
   /** A batch is formed only when a thread can take it, so batches grow under load. */

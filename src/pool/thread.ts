@@ -1,11 +1,14 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { MessagePort } from 'node:worker_threads';
-import { Piscina } from 'piscina';
+import type { Piscina } from 'piscina';
 import { codeOf, failure, lackOfDescriptors, messageOf } from '../errors/errors.js';
+import { loadPackage } from '../memory/packages.js';
 import type { JobSpec } from '../messages/job.js';
-import { CONTROL, type Reply, type Request } from '../messages/tasks.js';
+import { CONTROL, type Reply, type Request, type ThreadData } from '../messages/tasks.js';
 import { workerUrl } from '../messages/worker-url.js';
 import { sealingKey } from '../storage/sealed.js';
+
+const piscina = loadPackage('piscina');
 
 /** What can go in a transfer list. */
 export type Transfer = ArrayBuffer | MessagePort;
@@ -30,10 +33,10 @@ export class Thread {
   #stopped: Promise<void> | undefined;
   #deadline: NodeJS.Timeout | undefined;
 
-  constructor() {
+  constructor(blas: ThreadData['blas']) {
     // The thread inherits it, and so can read the keys that tasks bring for remote storage.
     sealingKey();
-    this.#piscina = new Piscina({
+    this.#piscina = new piscina.Piscina({
       filename: workerUrl('load-entry.cjs').href,
       minThreads: 1,
       maxThreads: 1,
@@ -48,7 +51,7 @@ export class Thread {
         // By default each worker reserves up to 512 MiB of addresses for code, and V8 aborts under `ulimit -v`.
         codeRangeSizeMb: 32,
       },
-      workerData: this.#control,
+      workerData: { control: this.#control, blas } satisfies ThreadData,
     });
     // Both mean that the worker is gone, as when a kernel's timer throws after its task.
     const retire = (): void => queueMicrotask(() => void this.stop());

@@ -1,3 +1,4 @@
+import { basename, resolve } from 'node:path';
 import { invalid } from '../errors/errors.js';
 import { MiB } from '../errors/limits.js';
 import { warnOfMisspeltOptions } from '../errors/option-names.js';
@@ -18,6 +19,13 @@ export interface PoolOptions {
    * 256 MiB per thread, up to a quarter of the memory.
    */
   maxInFlightBytes?: number;
+  /**
+   * Has the system's BLAS multiply float32 and float64 tensors, which is about twice as fast: `true` looks for
+   * OpenBLAS, another CBLAS or Accelerate, and a string is a library's path. It needs the optional package `koffi`.
+   * If either is missing, a product rejects with `ERR_INVALID_ARGUMENT`. The library is set to one thread, for the
+   * whole process. It is off by default, since the last bits of a result then differ between machines.
+   */
+  blas?: boolean | string;
 }
 
 const schedulers = new WeakMap<WorkerPool, Scheduler>();
@@ -43,7 +51,8 @@ export class WorkerPool implements AsyncDisposable {
       'cacheBytes',
       options.cacheBytes ?? Math.min(256 * MiB, Math.floor(memory / 8)),
     );
-    schedulers.set(this, new Scheduler(this.threads, cacheBytes, atLeast(1, 'maxInFlightBytes', inFlight)));
+    atLeast(1, 'maxInFlightBytes', inFlight);
+    schedulers.set(this, new Scheduler(this.threads, cacheBytes, inFlight, checkBlas(options.blas ?? false)));
     pools.set(schedulerOf(this), this);
   }
 
@@ -97,6 +106,14 @@ function defaultThreads(): number {
 function mostThreads(): number {
   const reserved = (Number.parseInt(process.versions.node, 10) > 24 ? 640 : 256) * MiB;
   return Math.max(1, Math.floor((processLimit('address space') - 2048 * MiB) / reserved));
+}
+
+function checkBlas(blas: boolean | string): boolean | string {
+  if (typeof blas === 'boolean') return blas;
+  if (typeof blas !== 'string' || blas === '' || blas.includes('\0'))
+    throw invalid('blas', "true, false or a library's path", blas);
+  // The system searches its own folders for a bare name.
+  return basename(blas) === blas ? blas : resolve(blas);
 }
 
 function atLeast(least: number, name: string, value: number): number {

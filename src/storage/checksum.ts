@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import { crc32 as portableCrc32 } from 'node:zlib';
+import { loadPackage } from '../memory/packages.js';
 import { processLimit } from '../memory/quotas.js';
 
 type Crc32 = (bytes: Uint8Array, seed: number) => number;
@@ -19,10 +19,8 @@ export function checksum(views: readonly Uint8Array[], seed = 0): number {
 export function nativeChecksums(): Record<'crc32' | 'crc32c', Crc32> | undefined {
   // Its allocator reserves a gigabyte of addresses, which is too much of a small `ulimit -v`.
   if (processLimit('address space') < 2 ** 33) return undefined;
-  // Not inline, where a bundler would follow it.
-  const here = import.meta.url;
   try {
-    return createRequire(here)('@node-rs/crc32');
+    return loadPackage('@node-rs/crc32');
   } catch {
     return undefined;
   }

@@ -68,6 +68,7 @@ export async function createStore<T>(
   const { name, cleanup = name === undefined, durable = false, attributes = Object.freeze({}) } = options;
   const scheduler = schedulerOf(options.pool, source);
   return Call.run({ gates: [scheduler.gate] }, async (call) => {
+    scheduler.warmUp();
     const codec = await loadCodec(ownCodec(options) ?? inherited);
     const parent = await parentFolder(options, source);
     const manifest: Manifest = {
@@ -120,6 +121,7 @@ export async function openStore<T>(
   }
   const scheduler = schedulerOf(options.pool);
   return Call.run({ gates: [scheduler.gate] }, async () => {
+    scheduler.warmUp();
     const manifest = await readManifest(path, options.readOnly === true);
     const own = ownCodec(options);
     const refusal = refusalOf(manifest, kind, own);

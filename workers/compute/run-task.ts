@@ -1,5 +1,4 @@
-import type { MessagePort } from 'node:worker_threads';
-import { workerData } from 'piscina';
+import { type MessagePort, workerData } from 'node:worker_threads';
 import { messageOf, printable, renamed, warn } from '../../src/errors/errors.js';
 import { MiB } from '../../src/errors/limits.js';
 import type { JobSpec, StoreRef } from '../../src/messages/job.js';
@@ -12,6 +11,7 @@ import {
   type InputReply,
   type Item,
   type Partials,
+  type ThreadData,
 } from '../../src/messages/tasks.js';
 import { type Packed, packedBytes } from '../../src/values/packed.js';
 import { readElement } from '../elements/read-element.js';
@@ -72,7 +72,7 @@ function warnOfStrayError(error: unknown): void {
 }
 
 class TaskRun implements TaskAccess {
-  readonly control: Float64Array = workerData;
+  readonly control = (workerData as ThreadData).control;
   readonly ask: TaskAccess['ask'];
   readonly #job: LoadedJob;
   readonly #computed: Computed;

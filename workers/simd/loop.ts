@@ -1,6 +1,13 @@
 import { failure } from '../../src/errors/errors.js';
-import { cellBytes, checkLoop, isAmong, type Loop, type Step } from '../../src/messages/loop.js';
-import { isFloat } from '../../src/values/real-dtypes.js';
+import {
+  type BinaryOp,
+  cellBytes,
+  checkLoop,
+  isAmong,
+  type Loop,
+  type Step,
+} from '../../src/messages/loop.js';
+import { isFloat, type RealDtype } from '../../src/values/real-dtypes.js';
 import { accumulate, type ReductionPlaces, TILES, TILES_BYTES } from './cells.js';
 import { type Place, shifted, transposed } from './memory.js';
 import { Stage } from './stage.js';
@@ -176,6 +183,16 @@ export class CompiledLoop {
     }
     return tileOf;
   }
+}
+
+/** The loop whose one output is an operation on its two inputs. */
+export function binaryLoop(op: BinaryOp, dtype: RealDtype): CompiledLoop {
+  const steps: Step[] = [
+    { op: 'input', dtype, input: 0 },
+    { op: 'input', dtype, input: 1 },
+    { op, dtype, args: [0, 1] },
+  ];
+  return new CompiledLoop({ steps, outputs: [2], reductions: [] });
 }
 
 /** A float to a constant power of 2 or ½ is a product or a root, as in NumPy. */

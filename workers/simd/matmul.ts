@@ -2,21 +2,11 @@
 import { SCRATCH_BYTES } from '../../src/messages/loop.js';
 import { REAL_DTYPES, type RealDtype } from '../../src/values/real-dtypes.js';
 import { assign, type Value, variable, when } from './assembler.js';
+import { isOwnTranspose, multiplyByBlas, type Product } from './blas.js';
 import { forEach, groups, i32, type Lanes, lanesOf, offset, range, v128 } from './instructions.js';
 import { forGroups, Items, spacingOf } from './items.js';
 import { kernel } from './kernel.js';
 import { type Place, SCRATCH, shifted, transposed } from './memory.js';
-
-/** `a` is rows × depth, `b` is depth × columns, and `c` is rows × columns. */
-export interface Product {
-  dtype: RealDtype;
-  rows: number;
-  columns: number;
-  depth: number;
-  a: Place;
-  b: Place;
-  c: Place;
-}
 
 /** A tile is this many rows of two vectors. With its operands, that fills the 16 registers of x86. */
 const TILE_ROWS = 4;
@@ -33,6 +23,7 @@ const DOT_LANES = 16;
 
 /** Adds `a · b` to `c`. Integers wrap, and booleans are joined by or. 16-bit floats are not rounded. */
 export function matmul(product: Product): void {
+  if (multiplyByBlas(product)) return;
   const { dtype, rows, columns, depth, a, b, c } = product;
   if (rows === 1 && columns > 1 && b.rowStride === 1) {
     matmul({ ...product, rows: columns, columns: 1, a: transposed(b), b: transposed(a), c: transposed(c) });
@@ -44,11 +35,7 @@ export function matmul(product: Product): void {
   if (done > 0) addDots({ ...product, depth: done });
   const laneBytes = 16 / lanesOf(dtype).count;
   const [height, width] = [A_BYTES, B_BYTES].map((size) => size / DEPTH / laneBytes);
-  const isSymmetric =
-    rows === columns &&
-    a.start === b.start &&
-    a.rowStride === b.columnStride &&
-    a.columnStride === b.rowStride;
+  const isSymmetric = isOwnTranspose(product);
   for (let column = 0; column < columns; column += width) {
     const right = Math.min(columns, column + width);
     for (let k = done; k < depth; k += DEPTH) {
