@@ -34,7 +34,8 @@ async function run(plan) {
     return failed === 0;
   }
 
-  const results = new Results(join(output, 'results.json'), plan.threads);
+  const file = plan.against === undefined ? 'results.json' : 'against.json';
+  const results = new Results(join(output, file), plan.threads);
   const { failed } = plan.report ? { failed: 0 } : await measure(plan, { results, scratch: output, signal });
   const selected = plan.selection.map(({ row }) => row);
   console.log(renderReport(selected, results, plan.threads));

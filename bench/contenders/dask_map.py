@@ -1,4 +1,4 @@
-"""Maps 2x + 1 with dask over a zarr array that has one chunk per element."""
+"""Maps 2x + 1, or adds two arrays, with dask over zarr arrays that have one chunk per element."""
 
 import os
 
@@ -26,12 +26,15 @@ def prepare(folder, element, settings):
             compressors=None,
         )
 
-    source, target = create("input"), create("output")
+    source, other, target = create("input"), create("other"), create("output")
     for index in range(settings["count"]):
         source[index : index + 1] = element(index)[None]
+        if settings.get("adds"):
+            other[index : index + 1] = 2 * element(index)[None] + 1
 
     def run():
-        result = da.from_zarr(source).map_blocks(affine, dtype="f8")
+        x = da.from_zarr(source)
+        result = x + da.from_zarr(other) if settings.get("adds") else x.map_blocks(affine, dtype="f8")
         da.store(result, target, lock=False, scheduler="threads", num_workers=settings["threads"])
 
     return run, lambda index: target[index]

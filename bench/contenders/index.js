@@ -30,7 +30,7 @@ import { MiB } from '../workload/elements.js';
 /** @type {Record<string, Contender>} */
 export const contenders = {
   ours: {
-    usage: 'defaults (a temporary store), apart from the thread count',
+    usage: 'defaults (a temporary store, or a named one for `ours:kept`), apart from the thread count',
     checksum: 'CRC-32',
     atomic: 'in a kept store',
   },
@@ -88,7 +88,13 @@ export const contenders = {
   },
   numpy: {
     python: ['numpy', 'threadpoolctl'],
-    usage: 'memory maps, a chunk of rows to each thread, and BLAS for products',
+    usage:
+      'memory maps, a chunk of rows to each thread, and BLAS for products; `load` in threads for a batch',
+    checksum: 'no',
+    atomic: 'no',
+  },
+  piscina: {
+    usage: 'one task on a new pool, and no files',
     checksum: 'no',
     atomic: 'no',
   },

@@ -1,4 +1,4 @@
-"""Maps 2x + 1 over one joblib file per element."""
+"""Maps 2x + 1, or adds two arrays, over one joblib file per element."""
 
 import os
 
@@ -11,8 +11,12 @@ def prepare(folder, element, settings):
         return os.path.join(folder, f"{kind}-{index}.joblib")
 
     def transform(index):
-        result = joblib.load(path("input", index), mmap_mode="r") * 2
-        result += 1
+        x = joblib.load(path("input", index), mmap_mode="r")
+        if settings.get("adds"):
+            result = x + joblib.load(path("other", index), mmap_mode="r")
+        else:
+            result = x * 2
+            result += 1
         joblib.dump(result, path("output", index))
 
     def run():
@@ -22,6 +26,8 @@ def prepare(folder, element, settings):
 
     for index in range(settings["count"]):
         joblib.dump(element(index), path("input", index))
+        if settings.get("adds"):
+            joblib.dump(2 * element(index) + 1, path("other", index))
     return run, lambda index: joblib.load(path("output", index), mmap_mode="r")
 
 

@@ -1,4 +1,4 @@
-"""One trial of the map job in Python, with the same steps and data as harness/trial-process.js."""
+"""One trial of a job in Python, with the same steps and data as harness/trial-process.js."""
 
 import gc
 import json
@@ -18,7 +18,12 @@ def touch_free_memory(folder, size):
             ballast.write(block)
 
 
-def run_trial(prepare):
+def mapped(x, settings):
+    """A map gives `2x + 1`. With the setting `adds`, `x` is added to a second input that holds `2x + 1`."""
+    return (3 if settings.get("adds") else 2) * x + 1
+
+
+def run_trial(prepare, expected=mapped):
     """`prepare(folder, element, settings)` stores the input and returns `(run, read_result)`."""
     request = json.loads(sys.argv[1])
     settings = request["settings"]
@@ -38,6 +43,6 @@ def run_trial(prepare):
     seconds = time.perf_counter() - start
 
     for index in range(settings["count"]):
-        if not np.array_equal(read_result(index), 2 * element(index) + 1):
+        if not np.array_equal(read_result(index), expected(element(index), settings)):
             sys.exit(f"Wrong result in element {index}")
     print(json.dumps({"seconds": seconds}))

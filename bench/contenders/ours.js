@@ -13,8 +13,8 @@ export function kernelNamed(name) {
 let pool;
 
 /** The process's one pool, so that the warm-up warms the threads that the timed run uses. @param {number} threads */
-export function sharedPool(threads) {
-  pool ??= new WorkerPool({ threads });
+export function sharedPool(threads, blas = false) {
+  pool ??= new WorkerPool({ threads, blas });
   return pool;
 }
 
@@ -40,7 +40,11 @@ export function asStore(array, settings) {
       }
     },
     async map() {
-      derived.push(asStore(await array.map(kernelNamed('affine')), settings));
+      const result = await array.map((data) => {
+        for (let j = 0, n = data.length; j < n; j++) data[j] = 2 * data[j] + 1;
+        return data;
+      });
+      derived.push(asStore(result, settings));
       return derived.at(-1);
     },
     sum: () => array.sum(),
@@ -50,7 +54,13 @@ export function asStore(array, settings) {
 
 /** @param {string} path @param {import('../jobs/index.js').Settings} settings */
 export async function open(path, settings) {
-  const { count, threads, durable, compression } = settings;
-  const options = { path, pool: sharedPool(threads), compression, ...(durable && { durable }) };
+  const { count, threads, durable, kept, compression } = settings;
+  const options = {
+    path,
+    pool: sharedPool(threads),
+    compression,
+    ...(durable && { durable }),
+    ...(kept && { name: 'kept' }),
+  };
   return asStore(await SerializedElementArray.create([count], options), settings);
 }

@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { contenderOf } from '../contenders/index.js';
+import { copyBenchmarkFor } from './other-checkout.js';
 import { locate } from './peers.js';
 import { settingsFor } from './plan.js';
 import { runTrial } from './trial-runner.js';
@@ -15,14 +16,16 @@ import { runTrial } from './trial-runner.js';
 export async function measure(plan, context) {
   mkdirSync(context.scratch, { recursive: true });
   const shared = mkdtempSync(join(context.scratch, 'shared-'));
+  let other;
   try {
-    return await measureRows(plan, { ...context, shared });
+    if (plan.against !== undefined) other = copyBenchmarkFor(plan.against, context.scratch);
+    return await measureRows(plan, { ...context, shared, other });
   } finally {
-    rmSync(shared, { recursive: true, force: true });
+    for (const folder of [shared, other]) if (folder) rmSync(folder, { recursive: true, force: true });
   }
 }
 
-async function measureRows(plan, { results, scratch, shared, signal }) {
+async function measureRows(plan, { results, scratch, shared, other, signal }) {
   const date = new Date().toISOString();
   const names = new Set(plan.selection.flatMap(({ entrants }) => entrants.map(contenderOf)));
   const located = new Map([...names].map((name) => [name, locate(name)]));
@@ -45,7 +48,7 @@ async function measureRows(plan, { results, scratch, shared, signal }) {
         try {
           const outcome = missing
             ? { skipped: missing }
-            : await runTrial(row, entrant, settings, { scratch, shared, python, signal });
+            : await runTrial(row, entrant, settings, { scratch, shared, other, python, signal });
           if ('skipped' in outcome) drop(entrant, 'skipped', outcome.skipped);
           else running.get(entrant).push(outcome.value);
         } catch (error) {

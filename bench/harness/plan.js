@@ -2,11 +2,13 @@ import { parseArgs } from 'node:util';
 import { contenderOf, contenders } from '../contenders/index.js';
 import { rows } from '../jobs/index.js';
 import { KiB } from '../workload/elements.js';
+import { withTwins } from './other-checkout.js';
 
 export const usage = `Usage: npm run bench -- [words] [options]
 
   words          Rows whose name has all these words: "map 64". Commas join filters: "map 64, sum".
   --only a,b     These contenders or variants only: ours,plain or ours:2GiB.
+  --against dir  Our entrants only, in turn with themselves on another built checkout.
   --runs n       Runs of each contender (default 5).
   --threads n    Threads for every contender that has them (default 2).
   --quick        Tiny sizes, one run: checks results and saves nothing.
@@ -36,6 +38,7 @@ export function parsePlan(args) {
     allowPositionals: true,
     options: {
       only: { type: 'string' },
+      against: { type: 'string' },
       runs: { type: 'string' },
       threads: { type: 'string', default: '2' },
       ...{ quick: flag, report: flag, chart: flag, list: flag, help: flag },
@@ -44,6 +47,7 @@ export function parsePlan(args) {
   if (values.quick && (values.chart || values.report)) {
     throw new Error('--quick measures nothing, so it does not go with --chart or --report');
   }
+  if (values.against !== undefined && values.chart) throw new Error('--against does not go with --chart');
 
   const only = values.only?.split(',');
   const names = (entrant) => [entrant, contenderOf(entrant)];
@@ -56,6 +60,7 @@ export function parsePlan(args) {
   const selection = rows
     .filter((row) => filters.some((words) => words.every((word) => wordsOf(row.name).includes(word))))
     .map((row) => ({ row, entrants: row.entrants.filter(chosen) }))
+    .map((selected) => (values.against === undefined ? selected : withTwins(selected)))
     .filter(({ entrants }) => entrants.length > 0);
   if (selection.length === 0) throw new Error('No row matches');
 

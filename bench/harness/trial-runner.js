@@ -26,10 +26,10 @@ const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
  * @param {import('../jobs/index.js').Row} row
  * @param {string} entrant
  * @param {Required<import('../jobs/index.js').Settings>} settings
- * @param {{ scratch: string, shared: string, python?: string, signal: AbortSignal }} context
+ * @param {{ scratch: string, shared: string, other?: string, python?: string, signal: AbortSignal }} context
  * @returns {Promise<{ value: number } | { skipped: string }>}
  */
-export async function runTrial(row, entrant, settings, { scratch, shared, python, signal }) {
+export async function runTrial(row, entrant, settings, { scratch, shared, other, python, signal }) {
   signal.throwIfAborted();
   const { bavail, bsize } = statfsSync(scratch);
   const dataBytes = settings.count * (settings.bytes + FILE_OVERHEAD_BYTES);
@@ -45,9 +45,12 @@ export async function runTrial(row, entrant, settings, { scratch, shared, python
   }
 
   const name = contenderOf(entrant);
+  const script = settings.isOther
+    ? join(other, 'bench/harness/trial-process.js')
+    : pathOf('./trial-process.js');
   const [command, args, env] = contenders[name].python
     ? [python, ['-B', pathOf(`../contenders/${row.script ?? `${name}_map.py`}`)], pythonEnvironment]
-    : [process.execPath, ['--expose-gc', pathOf('./trial-process.js')], process.env];
+    : [process.execPath, ['--expose-gc', script], process.env];
   const folder = mkdtempSync(join(scratch, 'trial-'));
   await row.writeInput?.(folder, settings);
   const child = spawn(

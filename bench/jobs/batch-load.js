@@ -31,7 +31,10 @@ async function prepare(trial) {
   };
 }
 
-const large = { bytes: 8 * MiB, count: 32, warmUpCount: 16 };
+const large = [
+  { size: 8, settings: { bytes: 8 * MiB, count: 32, warmUpCount: 16 } },
+  { size: 64, settings: { bytes: 64 * MiB, count: 4, warmUpCount: 4 } },
+];
 
 /** @type {import('./index.js').Row[]} */
 export default [
@@ -41,12 +44,18 @@ export default [
     entrants: ['ours', 'plain', 'lmdb'],
     targets: [{ against: ['plain'], min: 1 }],
   },
-  {
-    name: 'batch load 8 MiB',
-    settings: { ...large, passes: 32, release: true },
+  ...large.map(({ size, settings }) => ({
+    name: `batch load ${size} MiB`,
+    settings: { ...settings, passes: 32, release: true },
     entrants: ['ours', 'limit'],
     targets: [{ against: ['limit'], min: 0.85 }],
-    charted: true,
-  },
-  { name: 'batch load 8 MiB without release', settings: large, entrants: ['ours', 'plain'] },
+    charted: size === 8,
+  })),
+  ...large.map(({ size, settings }) => ({
+    name: `batch load ${size} MiB without release`,
+    settings: { ...settings, passes: 8 },
+    entrants: ['ours', 'plain', 'numpy'],
+    script: 'numpy_load.py',
+    targets: [{ against: ['numpy'], min: 0.7 }],
+  })),
 ].map((row) => ({ unit: 'MiB/s', prepare, ...row }));

@@ -22,7 +22,8 @@ export default [
     name: 'first result in a new process',
     unit: 'ms',
     settings: { bytes: 4 * KiB, count: 1, warmUpCount: 0 },
-    entrants: ['ours', 'plain', 'lmdb'],
+    entrants: ['ours', 'plain', 'lmdb', 'piscina'],
+    targets: [{ against: ['piscina'], max: 1.5 }],
     prepare,
   },
 ];

@@ -35,6 +35,7 @@ import write from './write.js';
  * @property {number} [threads] Defaults to `--threads`.
  * @property {boolean} [structured]
  * @property {boolean} [durable]
+ * @property {boolean} [kept] A named store, whose writes are atomic.
  * @property {{ codec: string, level: number }} [compression]
  * @property {number} [itemBytes] The width of the floats, if it is not 8.
  */

@@ -11,7 +11,7 @@ async function prepare(trial) {
 const entrants = ['ours', 'plain', ...javascriptPeers, ...pythonPeers];
 const targets = [
   { against: javascriptPeers, min: 1.5 },
-  { against: pythonPeers, min: 1 },
+  { against: pythonPeers, min: 1.2 },
 ];
 
 /** @type {import('./index.js').Row[]} */

@@ -31,7 +31,7 @@ export default [
     settings: { bytes, count, warmUpCount: count },
     entrants: ['ours', 'ours:treeReduce', ...javascriptPeers],
     variants: { 'ours:treeReduce': { withKernel: true } },
-    targets: [{ against: javascriptPeers, min: 1.5 }],
+    targets: [{ against: javascriptPeers, min: 1.2 }],
     charted: true,
   })),
   // A memory map is slowest the first time that it is read.

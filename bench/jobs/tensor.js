@@ -194,11 +194,15 @@ export default JOBS.map(({ name, job, against, limit, steps }) => ({
   entrants: [
     'ours',
     ...(job === 'hypotenuse' ? ['ours:kept'] : []),
+    ...(job === 'gram' ? ['ours:blas'] : []),
     ...Object.keys(against),
     'numpy',
     'limit',
   ],
-  variants: { 'ours:kept': { keep: true }, limit: { isLimit: true } },
-  targets: Object.entries(against).map(([peer, lead]) => ({ against: [peer], max: 1 / lead })),
+  variants: { 'ours:kept': { keep: true }, 'ours:blas': { blas: true }, limit: { isLimit: true } },
+  targets: [
+    ...Object.entries(against).map(([peer, lead]) => ({ against: [peer], max: 1 / lead })),
+    ...(job === 'gram' ? [{ of: 'ours:blas', against: ['dask'], max: 1 }] : []),
+  ],
   prepare: async (trial) => (trial.isLimit ? prepareLimit(trial, limit) : steps(await contextOf(trial))),
 }));

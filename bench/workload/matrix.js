@@ -30,7 +30,7 @@ export async function openMatrix(trial, name) {
     execFileSync(process.execPath, [SCRIPT, JSON.stringify({ name, path, rows, columns, chunkRows })]);
   const { Tensor } = await import('../../dist/src/tensor/index.js');
   const { sharedPool } = await trial.load();
-  return trial.defer(await Tensor.open(path, { pool: sharedPool(trial.threads) }));
+  return trial.defer(await Tensor.open(path, { pool: sharedPool(trial.threads, trial.blas) }));
 }
 
 /** @param {number} actual @param {number} expected */
