@@ -74,7 +74,8 @@ async function listFolder({ ref, storage, signal }: Source, key?: string): Promi
     [/\.safetensors\.index\.json$/i, /\.safetensors$/i]
       .map((pattern) => names.filter((name) => pattern.test(name)))
       .find((found) => found.length > 0) ?? [];
-  if (model && !other) return findEntries(childRef(ref, model), key, signal);
+  const isAlone = !other && !names.some((name) => /\.(npy|npz|zarr)$/i.test(name));
+  if (model && isAlone) return findEntries(childRef(ref, model), key, signal);
   const holds = names.length === 0 ? 'is empty' : `holds ${show(names.sort())}`;
   const fault = `is a folder that is not a Zarr store: it has no zarr.json, .zarray or .zgroup, and ${holds}. Give a store, or a file.`;
   throw refusal('ERR_INVALID_ARGUMENT', storage.locate(''), fault);

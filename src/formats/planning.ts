@@ -1,11 +1,12 @@
 import { KiB, MiB } from '../errors/limits.js';
 import { lengthOf, type Shape } from '../shapes/shape.js';
+import { MAX_GAP } from '../storage/storage.js';
 import { dtypeNamed } from '../values/dtypes.js';
 import type { Cost, FileArray, SaveTarget, StridedLayout } from './format.js';
 import { bytesInBlock } from './item-type.js';
 import { innermost, type Pipeline } from './zarr/pipeline.js';
 import { DEFLATED } from './zip/directory.js';
-import { inflatingBytes } from './zip/inflating-file.js';
+import { checkpointSpacing, inflatingBytes } from './zip/inflating-file.js';
 
 /** Items that are no further apart than this are fetched in one read. */
 export const NEAR_BYTES = 4 * KiB;
@@ -16,20 +17,26 @@ export const GATHER_BYTES = 4 * MiB;
 /** A member of an archive up to this size is always read whole, so its checksum is always checked. */
 export const SMALL_MEMBER_BYTES = 256 * KiB;
 
+/** The most files that one worker asks for at once, and the most memory that their chunks take. */
+export const MOST_REQUESTS = 32;
+const FETCHING_BYTES = 20 * MiB;
+
 const TASK_BYTES = 8 * MiB;
 const MOST_CHUNKS_IN_TASK = 256;
 
 /** How many chunks of an array one worker fetches at once. */
 export function chunksAtOnce({ storage }: FileArray, pipeline: Pipeline): number {
   if (storage.kind === 'local') return 1;
-  return Math.max(1, Math.min(32, Math.floor((20 * MiB) / innermost(pipeline).bound)));
+  // Those of one shard are merged into a few requests.
+  const most = pipeline.shard ? MOST_CHUNKS_IN_TASK : MOST_REQUESTS;
+  return Math.max(1, Math.min(most, Math.floor(FETCHING_BYTES / innermost(pipeline).bound)));
 }
 
 /** The most that reading a box of this shape takes. `isAligned` says that boxes start where chunks do. */
 export function readCost(array: FileArray, box: Shape, isAligned = false): Cost {
   const { layout, item, shape } = array;
   if (lengthOf(box) === 0) return { bytes: 0, extraBytes: 0 };
-  if (layout.kind === 'strided') return stridedCost(layout, item.bytes, box);
+  if (layout.kind === 'strided') return stridedCost(array, layout, box);
 
   const chunk = innermost(layout.pipeline);
   const touched = (lengths: Shape): number =>
@@ -45,8 +52,10 @@ export function readCost(array: FileArray, box: Shape, isAligned = false): Cost 
   const atOnce = chunksAtOnce(array, layout.pipeline);
   const inflating = layout.isZipped ? inflatingBytes(chunk.bound) : 0;
   const fetching = Math.min(count, atOnce) * (inflating + (isPlain(chunk) ? GATHER_BYTES : chunk.bound));
-  // Chunks are decoded one at a time: in two buffers, and in a compressor's own memory.
-  const decoding = isPlain(chunk) ? 0 : 4 * chunk.bound;
+  // Chunks are decoded one at a time: in up to two buffers, and in a compressor's own memory.
+  const writers = chunk.steps.filter(({ name }) => !/^(crc|swap)/.test(name)).length;
+  const decoding =
+    (Math.min(2, writers) + (chunk.size === undefined ? 2 : 0) + (chunk.shard ? 1 : 0)) * chunk.bound;
   const shards = touched(layout.pipeline.shape);
   const indexBytes = layout.pipeline.shard?.index.bound ?? 0;
   return {
@@ -97,15 +106,25 @@ export function forRun(array: FileArray): FileArray {
   return { ...array, layout: { ...layout, tally: new BigUint64Array(new SharedArrayBuffer(16)) } };
 }
 
-function stridedCost({ strides, member }: StridedLayout, itemBytes: number, box: Shape): Cost {
-  let bytes = itemBytes;
-  let isJoined = true;
-  for (const axis of [...box.keys()].sort((a, b) => strides[a] - strides[b])) {
-    if (box[axis] === 1) continue;
-    isJoined &&= strides[axis] - bytes <= NEAR_BYTES;
-    bytes = isJoined ? bytes + (box[axis] - 1) * strides[axis] : bytes * box[axis];
-  }
-  const inflating = member?.method === DEFLATED ? inflatingBytes(member.size) : 0;
-  const whole = member && member.size <= SMALL_MEMBER_BYTES ? member.size : 0;
-  return { bytes: Math.max(bytes, whole), extraBytes: Math.min(bytes, GATHER_BYTES) + inflating + whole };
+function stridedCost({ item, storage }: FileArray, { strides, member }: StridedLayout, box: Shape): Cost {
+  const axes = [...box.keys()].filter((axis) => box[axis] > 1).sort((a, b) => strides[a] - strides[b]);
+  /** The bytes of the spans that cover the box, with gaps up to `near`. If they are several, each costs `lead` more. */
+  const spanned = (near: number, lead: number): number => {
+    let span = item.bytes;
+    let count = 1;
+    for (const axis of axes) {
+      if (count === 1 && strides[axis] - span <= near) span += (box[axis] - 1) * strides[axis];
+      else count *= box[axis];
+    }
+    return count === 1 ? span : count * (span + lead);
+  };
+  const bytes = spanned(storage.kind === 'local' ? NEAR_BYTES : MAX_GAP, 0);
+  const extraBytes = Math.min(bytes, GATHER_BYTES);
+  if (!member) return { bytes, extraBytes };
+  const inflating = member.method === DEFLATED ? inflatingBytes(member.size) : 0;
+  if (member.size <= SMALL_MEMBER_BYTES)
+    return { bytes: member.size, extraBytes: extraBytes + inflating + member.size };
+  // The gaps in a deflated member are inflated too, from the checkpoint before each span.
+  const spacing = checkpointSpacing(member.size);
+  return { bytes: inflating > 0 ? spanned(spacing, spacing) : bytes, extraBytes: extraBytes + inflating };
 }

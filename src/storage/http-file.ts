@@ -12,7 +12,7 @@ import {
   type Send,
   Transient,
 } from './http-client.js';
-import type { StoredFile } from './storage.js';
+import { MAX_GAP, type StoredFile } from './storage.js';
 
 /** How to ask for one file. */
 export interface Resource {
@@ -37,8 +37,6 @@ interface Range {
   targets: Target[];
 }
 
-/** Skipping this much of a response takes less time than another request. */
-const MAX_GAP = 128 * KiB;
 /** A longer read is split, since object stores limit the speed of each connection. */
 const MAX_RANGE = 4 * MiB;
 /** The rest of a response is read up to this length, which keeps its connection. */

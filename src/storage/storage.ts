@@ -42,3 +42,6 @@ export interface Listed {
   name: string;
   isFolder: boolean;
 }
+
+/** Remote reads that are this near are merged: skipping so much of a response takes less time than another request. */
+export const MAX_GAP = 128 * 1024;

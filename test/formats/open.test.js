@@ -111,6 +111,17 @@ test("a record's field, and any window of a large file, is read in either order"
   }
 });
 
+test('a deflated member that is cut across its order is copied first, and not inflated for each task', async (t) => {
+  const folder = scratchFolder(t);
+  const member = npy('<f8', [4096, 1024], new Float64Array(2 ** 22), true);
+  const tensor = await Tensor.open(
+    writeFiles(join(folder, 'f'), { '': zip({ 'a.npy': member }, { deflate: { level: 1 } }) }),
+  );
+  const { passes, bytesRead } = tensor.rechunk([64, 1024]).explain({ maxMemory: 2 ** 27 });
+  assert.equal(passes, 2);
+  assert.ok(bytesRead < 3 * member.length, `${bytesRead}`);
+});
+
 test('small floats are widened exactly', async (t) => {
   const cases = {
     BF16: [Uint16Array.of(0x3fc0, 0x8000, 0x7f80, 0x7fc0), [1.5, -0, Infinity, NaN]],
@@ -141,6 +152,12 @@ test('a missing chunk is the fill value, to the last bit', async (t) => {
     const json = JSON.stringify(zarrArray([1], [1], { data_type: type })).replace(':-1', `:${text}`);
     assert.deepEqual(await read(writeFiles(join(folder, type), { 'zarr.json': json })), value, type);
   }
+});
+
+test('a chunk that is a broken link, as in a dataset that was not fetched, is no fill value', async (t) => {
+  const folder = writeFiles(scratchFolder(t), smallArray(''));
+  symlinkSync('absent', join(folder, 'c/1'));
+  await assert.rejects(read(folder), { code: 'ERR_CORRUPT', message: /c.1 is damaged.*link/ });
 });
 
 test('what cannot be read is named, with a way out, and nothing is taken on trust', async (t) => {

@@ -4,13 +4,15 @@ import { Semaphore } from '../../src/async/semaphore.js';
 import { MiB } from '../../src/errors/limits.js';
 import type { Box, FileArray, ZarrLayout } from '../../src/formats/format.js';
 import { packedStrides } from '../../src/formats/item-type.js';
-import { chunksAtOnce, isPlain } from '../../src/formats/planning.js';
+import { chunksAtOnce, isPlain, MOST_REQUESTS } from '../../src/formats/planning.js';
 import { damaged } from '../../src/formats/refusals.js';
 import { type Ranges, withStamped } from '../../src/formats/stamp.js';
 import { chunkName, type Pipeline } from '../../src/formats/zarr/pipeline.js';
 import { ZipArchive } from '../../src/formats/zip/archive.js';
 import { readDirectory, type ZipMember } from '../../src/formats/zip/directory.js';
 import { coordinatesOf, lengthOf, type Shape, sameShape } from '../../src/shapes/shape.js';
+import { fileSystem, ignoring } from '../../src/storage/file-system.js';
+import { LocalStorage } from '../../src/storage/local-storage.js';
 import { withStoredFile } from '../../src/storage/open-storage.js';
 import type { Storage, StoredFile } from '../../src/storage/storage.js';
 import { decode, loadCodecs } from './codecs.js';
@@ -78,7 +80,7 @@ class ChunkReader {
 
   async readBox(storage: Storage, box: Box, view: View): Promise<void> {
     const { pipeline, folder } = this.#layout;
-    await mapAtOnce(partsOf(box, pipeline.shape, view), this.#atOnce, (part) =>
+    await mapAtOnce(partsOf(box, pipeline.shape, view), Math.min(this.#atOnce, MOST_REQUESTS), (part) =>
       withScratch(async (allocate) => {
         const name = chunkName(this.#layout, part.coordinates, folder);
         const path = storage.locate(name);
@@ -92,7 +94,11 @@ class ChunkReader {
           } else await this.#readChunk(counted(file, this), pipeline, part, path);
           return true;
         };
-        if (!(await withStoredFile(storage, name, read, head))) this.#fill(part);
+        if (await withStoredFile(storage, name, read, head)) return;
+        if (storage instanceof LocalStorage && (await fileSystem.find(path).catch(ignoring('ENOTDIR')))) {
+          throw damaged(path, 'it is a folder, or a link to a file that is not there');
+        }
+        this.#fill(part);
       }),
     );
   }
@@ -156,9 +162,13 @@ class ChunkReader {
         order.map((axis) => list[axis]),
       );
       const parts = partsOf({ start, shape }, inner.shape, { bytes: part.view.bytes, strides: viewStrides });
-      await mapAtOnce(parts, inner.shard ? 1 : this.#atOnce, async (piece) => {
+      const placed = Array.from(parts, (piece) => {
         const at = offsetOf(piece.coordinates, strides);
-        const place = [places[at], places[at + strides[strides.length - 1]]];
+        return { piece, place: [places[at], places[at + strides[strides.length - 1]]] };
+      });
+      // Neighbours in the file are asked for together, so that a remote storage can merge them.
+      placed.sort((a, b) => Number(a.place[0] - b.place[0]));
+      await mapAtOnce(placed, inner.shard ? 1 : this.#atOnce, async ({ piece, place }) => {
         if (place.every((value) => value === MISSING)) return this.#fill(piece);
         const [offset, size] = place.map(Number);
         const name = `${path}, in its chunk [${piece.coordinates}],`;

@@ -37,11 +37,12 @@ const checkpoints = new LRUCache<string, Checkpoint[]>({
 
 /** The memory that reading a deflated member of this size takes. */
 export function inflatingBytes(size: number): number {
-  const count = 2 + Math.floor(size / spacingOf(size));
+  const count = 2 + Math.floor(size / checkpointSpacing(size));
   return Math.min(size, INPUT_BYTES) + Math.min(size, OUTPUT_BYTES) + count * CHECKPOINT_BYTES;
 }
 
-function spacingOf(size: number): number {
+/** The output from one checkpoint to the next, in a member of this size. */
+export function checkpointSpacing(size: number): number {
   return Math.max(MiB, Math.ceil(size / MOST_CHECKPOINTS));
 }
 
@@ -153,7 +154,8 @@ export class InflatingFile implements Ranges {
       throw damaged(this.#path, 'its checksum does not match');
     }
     const last = this.#checkpoints[this.#checkpoints.length - 1];
-    if (this.#position >= last.position + spacingOf(this.size)) this.#checkpoints.push(this.#checkpoint());
+    if (this.#position >= last.position + checkpointSpacing(this.size))
+      this.#checkpoints.push(this.#checkpoint());
   }
 
   async #inflateUpTo(limit: number, wanted: number): Promise<void> {
