@@ -265,7 +265,7 @@ class Planner {
     };
     const [shared, alone] = [2, 1].map((count) => best((this.#budget - heldBytes) / count));
     const chosen =
-      (shared && alone && shared.effort > 2 * alone.effort ? alone : shared) ??
+      (shared && alone && shared.effort > 1.5 * alone.effort ? alone : shared) ??
       alone ??
       best(maxMemory - heldBytes);
     if (chosen) return chosen;

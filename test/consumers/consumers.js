@@ -39,6 +39,7 @@ export const CONSUMERS = {
   'standard input': { run: 'node --input-type=module < module.js' },
   "a user's worker thread": { run: 'node in-thread.js' },
   'the npy entry point': { run: 'node edges.cjs', prints: /^read back 1,2,3$/m },
+  'the tensor entry point': { run: 'node tensors.cjs', prints: /^centred -1.5,-0.5,0.5,1.5$/m },
   'the command': { run: `node_modules/.bin/${NAME} --help`, prints: /usage/i },
   'the bullmq entry point': {
     nodes: 'once',

@@ -30,12 +30,12 @@ async function runGeoid(t, ...args) {
   assert.match(stdout, /^Area-weighted mean +-0\.58 m$/m);
   assert.ok(stdout.includes(`Map: ${out}`));
   assert.match(stderr, /100%/);
-  assert.deepEqual(readdirSync(folder), ['map.png']);
-  return { stdout, png: readFileSync(out) };
+  assert.deepEqual(readdirSync(folder).sort(), ['map-slope.png', 'map.png']);
+  return { stdout, png: readFileSync(out), slopes: PNG.sync.read(readFileSync(join(folder, 'map-slope.png'))) };
 }
 
 describe('the examples', { concurrency: 2 }, () => {
-  test('geoid finds the known extremes and mean, and draws one map, on the published grid and a finer one', async (t) => {
+  test('geoid finds the known extremes and mean, and draws its maps, on the published grid and a finer one', async (t) => {
     const coarse = await runGeoid(t);
     const fine = await runGeoid(t, '--refine', '2');
     assert.match(coarse.stdout, /721 × 1440 points/);
@@ -46,6 +46,11 @@ describe('the examples', { concurrency: 2 }, () => {
     const redness = (x, y) => data[4 * (y * width + x)] - data[4 * (y * width + x) + 2];
     assert.ok(redness(1120, 360) < -50, 'the Indian Ocean is blue');
     assert.ok(redness(750, 110) > 50, 'the North Atlantic is red');
+
+    assert.match(coarse.stdout, /^Steepest slope +35\.14 cm per km$/m);
+    const brightness = (x, y) => coarse.slopes.data[4 * (y * width + x)];
+    assert.ok(brightness(1135, 252) > 200, 'the Himalayas are steep');
+    assert.ok(brightness(250, 450) < 100, 'the middle of the Pacific is flat');
   });
 
   test('geoid refuses a bad option with its usage', async () => {

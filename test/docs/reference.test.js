@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import * as library from 'serialized-element-arrays';
+import * as tensors from 'serialized-element-arrays/tensor';
 import { PAGES, proseOf, ROOT } from '../support/doc-samples.js';
 
 /** The text of the files under some folders whose names end alike. */
@@ -26,7 +27,7 @@ test('errors.md lists exactly the error and warning codes in the source', () => 
 
 test('the manual names every export, and every public member of its classes', async () => {
   const array = await library.disk([]);
-  const classes = [array.lazy().constructor, ...Object.values(library)];
+  const classes = [array.lazy().constructor, ...Object.values(library), tensors.Tensor];
   await array.close();
   const declarations = textUnder(['dist/src'], '.d.ts');
   // Internal members are left out of the declarations.
@@ -39,7 +40,7 @@ test('the manual names every export, and every public member of its classes', as
   const quoted = PAGES.flatMap((page) => proseOf(page).match(/`[^`\n]+`/g) ?? []);
   const named = new Set(quoted.join(' ').match(/\w+/g));
   assert.deepEqual(
-    [...Object.keys(library), ...members].filter((name) => !named.has(name)),
+    [...Object.keys(library), ...Object.keys(tensors), ...members].filter((name) => !named.has(name)),
     [],
   );
 });

@@ -12,6 +12,9 @@ const STROKES = {
   7: '004018',
   8: '140301103041433414050718384745 4534',
   9: '0718384741301001041545',
+  c: '43130407 071848',
+  k: '0008 3306 1548',
+  '/': '0840',
   m: '0308 041324 2824334448',
   '-': '0444',
   '.': '2828',
@@ -48,7 +51,7 @@ export class Canvas {
     }
   }
 
-  /** Writes a height, such as `-50 m`, centred on a point. */
+  /** Writes a quantity, such as `-50 m`, centred on a point. */
   label(text, [x, y], colour, radius = 1) {
     [...text].forEach((character, place) => {
       const left = x + 13 * (place - text.length / 2) + 2.5;

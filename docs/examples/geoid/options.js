@@ -5,7 +5,8 @@ const USAGE = `Usage: npm start -- [--refine N] [--path FOLDER] [--out FILE]
   --refine N     Sample N times finer than a quarter of a degree, from 1 to 256.
                  The tiles take 8 MiB × N² of disk: 2 GiB at 16, and 32 GiB at 64.
   --path FOLDER  Where the tiles go. The default is the system's temporary folder.
-  --out FILE     Where the PNG goes. The default is .output/geoid.png.`;
+  --out FILE     Where the map goes. The default is .output/geoid.png.
+                 The map of slopes goes beside it, with -slope in its name.`;
 
 /** Reads the command line. On a mistake, it prints the usage and exits. */
 export function readOptions() {

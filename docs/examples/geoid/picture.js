@@ -2,29 +2,55 @@ import { Canvas } from './canvas.js';
 
 const [WIDTH, HEIGHT] = [1600, 920];
 const [CENTRE_X, CENTRE_Y, SCALE] = [800, 410, 285];
+const LEGEND_WIDTH = 800;
 const BACKGROUND = [15, 19, 30];
 const INK = [240, 242, 246];
 const RADIANS = Math.PI / 180;
 
 /** Colours at some heights, in metres. */
-const RAMP = [
-  { height: -110, colour: [38, 30, 112] },
-  { height: -70, colour: [36, 84, 178] },
-  { height: -40, colour: [58, 148, 208] },
-  { height: -15, colour: [150, 208, 222] },
-  { height: 0, colour: [238, 238, 220] },
-  { height: 15, colour: [250, 214, 130] },
-  { height: 40, colour: [238, 146, 66] },
-  { height: 65, colour: [204, 66, 48] },
-  { height: 90, colour: [130, 18, 56] },
+const HEIGHTS = [
+  { value: -110, colour: [38, 30, 112] },
+  { value: -70, colour: [36, 84, 178] },
+  { value: -40, colour: [58, 148, 208] },
+  { value: -15, colour: [150, 208, 222] },
+  { value: 0, colour: [238, 238, 220] },
+  { value: 15, colour: [250, 214, 130] },
+  { value: 40, colour: [238, 146, 66] },
+  { value: 65, colour: [204, 66, 48] },
+  { value: 90, colour: [130, 18, 56] },
+];
+
+/** Colours at some slopes, in centimetres per kilometre. */
+const SLOPES = [
+  { value: 0, colour: [24, 26, 62] },
+  { value: 2, colour: [62, 44, 120] },
+  { value: 5, colour: [150, 56, 132] },
+  { value: 9, colour: [226, 96, 88] },
+  { value: 14, colour: [252, 178, 74] },
+  { value: 20, colour: [252, 250, 200] },
 ];
 
 /**
- * Draws a world grid of heights as shaded relief, in the Equal Earth projection, and gives the PNG's bytes.
+ * Draws a world grid of heights as shaded relief, and gives the PNG's bytes.
  * @param grid `{ shape, data }`, with rows from pole to pole and columns eastwards from 0°.
  * @param marks Points to label, as `{ latitude, longitude, height }`.
  */
-export function drawMap(grid, marks) {
+export function drawHeights(grid, marks) {
+  const canvas = drawWorld((latitude, longitude) => relief(grid, latitude, longitude));
+  for (const mark of marks) drawMark(canvas, mark);
+  drawLegend(canvas, HEIGHTS, 25, 'm');
+  return canvas.toPng();
+}
+
+/** The same for a grid of slopes. */
+export function drawSlopes(grid) {
+  const canvas = drawWorld((latitude, longitude) => colourOf(SLOPES, valueAt(grid, latitude, longitude)));
+  drawLegend(canvas, SLOPES, 5, 'cm/km');
+  return canvas.toPng();
+}
+
+/** Draws the colour of each place, in the Equal Earth projection. */
+function drawWorld(colourAt) {
   const canvas = new Canvas(WIDTH, HEIGHT, BACKGROUND);
   const edge = parallelAt(90).y;
   for (let y = Math.ceil(edge); y <= 2 * CENTRE_Y - edge; y++) {
@@ -35,14 +61,12 @@ export function drawMap(grid, marks) {
       const longitude = (x - CENTRE_X) / pixelsPerDegree;
       const inside = (180 - Math.abs(longitude)) * pixelsPerDegree + 0.5;
       if (inside <= 0) continue;
-      canvas.paint(x, y, relief(grid, latitude, longitude), inside);
+      canvas.paint(x, y, colourAt(latitude, longitude), inside);
       const offMeridian = Math.abs(longitude - 30 * Math.round(longitude / 30)) * pixelsPerDegree;
       canvas.paint(x, y, BACKGROUND, 0.16 * (onParallel ? 1 : 1 - offMeridian));
     }
   }
-  for (const mark of marks) drawMark(canvas, mark);
-  drawLegend(canvas);
-  return canvas.toPng();
+  return canvas;
 }
 
 /** Where a parallel lies in the picture, by the projection's polynomial. */
@@ -62,13 +86,15 @@ function latitudeAt(y) {
 
 /** The colour of a place, lit from the north-west. The geoid is very smooth, so slopes are exaggerated. */
 function relief(grid, latitude, longitude) {
-  const at = (north, east) => heightAt(grid, latitude + north, longitude + east);
+  const at = (north, east) => valueAt(grid, latitude + north, longitude + east);
   const reach = 0.2 / Math.max(0.1, Math.cos(latitude * RADIANS));
   const light = Math.tanh(0.42 * (at(0, reach) - at(0, -reach) + at(-0.2, 0) - at(0.2, 0)));
-  return colourOf(at(0, 0)).map((value) => value + light * (light > 0 ? 0.55 * (255 - value) : 0.6 * value));
+  return colourOf(HEIGHTS, at(0, 0)).map(
+    (value) => value + light * (light > 0 ? 0.55 * (255 - value) : 0.6 * value),
+  );
 }
 
-function heightAt({ shape, data }, latitude, longitude) {
+function valueAt({ shape, data }, latitude, longitude) {
   const rows = shape[0];
   const columns = shape[1];
   const y = Math.max(0, Math.min(1, (90 - latitude) / 180)) * (rows - 1);
@@ -80,11 +106,11 @@ function heightAt({ shape, data }, latitude, longitude) {
   return mix(along(row * columns), along((row + 1) * columns), y - row);
 }
 
-function colourOf(height) {
+function colourOf(ramp, value) {
   let n = 1;
-  while (n < RAMP.length - 1 && RAMP[n].height < height) n++;
-  const share = (height - RAMP[n - 1].height) / (RAMP[n].height - RAMP[n - 1].height);
-  return RAMP[n - 1].colour.map((value, channel) => mix(value, RAMP[n].colour[channel], share));
+  while (n < ramp.length - 1 && ramp[n].value < value) n++;
+  const share = Math.min(1, (value - ramp[n - 1].value) / (ramp[n].value - ramp[n - 1].value));
+  return ramp[n - 1].colour.map((level, channel) => mix(level, ramp[n].colour[channel], share));
 }
 
 function mix(from, to, share) {
@@ -102,13 +128,16 @@ function drawMark(canvas, { latitude, longitude, height }) {
   canvas.line(point, point, INK, 4.5);
 }
 
-function drawLegend(canvas) {
-  const xOf = (height) => CENTRE_X + 4 * (height + 10);
-  for (let height = -110; height <= 90; height += 0.25) {
-    for (let y = 830; y < 850; y++) canvas.paint(xOf(height), y, colourOf(height));
+function drawLegend(canvas, ramp, step, unit) {
+  const [least, most] = [ramp[0].value, ramp.at(-1).value];
+  const left = CENTRE_X - LEGEND_WIDTH / 2;
+  for (let x = 0; x <= LEGEND_WIDTH; x++) {
+    for (let y = 830; y < 850; y++)
+      canvas.paint(left + x, y, colourOf(ramp, mix(least, most, x / LEGEND_WIDTH)));
   }
-  for (let height = -100; height <= 75; height += 25) {
-    canvas.line([xOf(height), 851], [xOf(height), 857], INK, 0.6);
-    canvas.label(`${height} m`, [xOf(height), 876], INK, 0.8);
+  for (let value = Math.ceil(least / step) * step; value <= most; value += step) {
+    const x = left + (LEGEND_WIDTH * (value - least)) / (most - least);
+    canvas.line([x, 851], [x, 857], INK, 0.6);
+    canvas.label(`${value} ${unit}`, [x, 876], INK, 0.8);
   }
 }

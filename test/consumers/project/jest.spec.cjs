@@ -8,6 +8,13 @@ test('kernels run in workers', async () => {
   await expect(tiles.get(1)).rejects.toMatchObject({ code: 'ERR_OUT_OF_BOUNDS' });
 });
 
+test("a tensor takes numbers made in Jest's sandbox", async () => {
+  const { Tensor } = require('serialized-element-arrays/tensor');
+  const x = await Tensor.from(Float32Array.of(1, 2)).add([[10], [20]]).toDisk({ chunks: [1, 2] });
+  expect(await x.sum({ axis: 0 }).item().catch(({ code }) => code)).toBe('ERR_SHAPE');
+  expect(await x.sum().item()).toBe(66);
+});
+
 test("values made in Jest's sandbox are stored, under fake timers too", async () => {
   const value = { list: [1], bytes: Buffer.from('a'), names: new Map([['a', 1]]), when: new Date(5) };
   jest.useFakeTimers();
