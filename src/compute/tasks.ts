@@ -293,7 +293,10 @@ function directLocation(source: Source): Location | undefined {
 function describeKernel({ inputs, ...rest }: KernelCall): KernelSpec {
   const described = Object.entries(inputs).map(([name, { source, shape }]): [string, InputSpec] => {
     const { store, map = [] } = directLocation(source) ?? {};
-    const assigned = toRuns(store ? store.index.slots(true) : eachOf(source.assigned(true)));
+    const listed = store && map.length > 0 ? store.index.slots(true) : source.assigned(true);
+    // Where nothing is missing, the cost must not grow with the length.
+    const isAll = listed.length > 0 && listed.at(listed.length - 1) === listed.length - 1;
+    const assigned = isAll ? [0, listed.length] : toRuns(eachOf(listed));
     return [name, { shape, codec: codingOf(source), map, store: store?.ref, assigned }];
   });
   return { ...rest, inputs: Object.fromEntries(described) };

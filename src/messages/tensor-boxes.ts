@@ -210,9 +210,9 @@ export interface Filled {
 /** Below this, a loop copies a row faster than a call does. */
 const SHORT_ROW_BYTES = 48;
 
-/** Copies the items that two boxes share from one to the other. */
-export function copyShared(from: Filled, to: Filled, itemBytes: number): void {
-  const shared = intersection(from.box, to.box);
+/** Copies the items that two boxes share from one to the other, or only those in a part of that. */
+export function copyShared(from: Filled, to: Filled, itemBytes: number, part?: Box): void {
+  const shared = part ?? intersection(from.box, to.box);
   if (lengthOf(shared.shape) === 0) return;
   const sides = [from.box, to.box];
   const [fromStrides, toStrides] = sides.map(({ shape }) => stridesOf(shape).map((n) => n * itemBytes));

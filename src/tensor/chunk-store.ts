@@ -89,6 +89,14 @@ export class ChunkStore {
     };
   }
 
+  /** Looks for the chunks that a writer has added, if it was opened beside one and lacks some. */
+  async catchUp(): Promise<void> {
+    const { array } = this;
+    const isReader = this.isOwned && !array[ELEMENTS].location?.store.folder;
+    if (isReader && array instanceof SerializedElementArray && array.assignedCount < array.length)
+      await array.refresh();
+  }
+
   /** Whether another reads or writes the same files. */
   isSameAs(other: ChunkStore | undefined): boolean {
     const [a, b] = [this, other].map((store) => store?.array[ELEMENTS].location?.store.ref.id);

@@ -23,6 +23,7 @@ import {
   windowItems,
 } from '../messages/tensor-boxes.js';
 import {
+  type ChunkKernel,
   type ChunkLayout,
   type Pass,
   type Producer,
@@ -108,10 +109,7 @@ export class Estimate {
       case 'overlay':
         return tile(producer);
       case 'kernel':
-        return Math.max(
-          aligned(paddedItems(producer) * inputs[0].itemBytes) + tile(inputs[0]),
-          aligned(lengthOf(producer.grid) * 8),
-        );
+        return Math.max(tile(inputs[0]), tile({ ...producer, itemBytes: 8 }));
       case 'sweep': {
         const { windows, space, sinks } = producer;
         const sizes = windows.map(
@@ -163,17 +161,9 @@ export class Estimate {
         return this.bytesRead(input, shape) + this.#strided(over, clipped(shape, over.shape), shape);
       }
       case 'kernel': {
-        const padded = shape.map((length, axis) => length + 2 * producer.overlap[axis]);
-        const inside = clipped(padded, input.shape);
-        const { extraBytes } = this;
-        this.extraBytes = 0;
-        const bytes = this.#strided(input, inside, padded);
-        // The kernel's block, and a result that it is taken to make.
-        this.extraBytes = Math.max(
-          extraBytes,
-          this.extraBytes + paddedItems(producer) * (input.itemBytes + producer.itemBytes),
-        );
-        return bytes;
+        const inside = clipped(paddedShape(producer), input.shape);
+        const bytes = this.byTiles(inside, (tile) => this.bytesRead(input, tile));
+        return (bytes * lengthOf(shape)) / lengthOf(producer.grid);
       }
       case 'edges':
       case 'shuffle':
@@ -301,6 +291,13 @@ export class Estimate {
   }
 }
 
-function paddedItems({ grid, overlap }: ProducerOf<'kernel'>): number {
-  return lengthOf(grid.map((length, axis) => length + 2 * overlap[axis]));
+/** The memory that a kernel holds throughout a task: its block, and a result that it is taken to make. */
+export function kernelBytes(
+  kernel: ChunkKernel & { itemBytes: number; inputs: readonly { itemBytes: number }[] },
+): number {
+  return lengthOf(paddedShape(kernel)) * (kernel.inputs[0].itemBytes + kernel.itemBytes);
+}
+
+function paddedShape({ grid, overlap }: ChunkKernel): Shape {
+  return grid.map((length, axis) => length + 2 * overlap[axis]);
 }

@@ -12,7 +12,7 @@ import { nodeOf, type Operand, operandOf, type Tensor, wrap } from './tensor.js'
 import type { BatchOptions, RunOptions, TensorBlock } from './types.js';
 
 /** The block that an operand gives. */
-type BlockOf<T> = T extends Tensor<infer D> ? TensorBlock<D> : TensorBlock;
+type BlockOf<T> = T extends { dtype: infer D extends string } ? TensorBlock<D> : TensorBlock;
 
 /** For a list of operands, a list of their blocks. */
 type BlocksOf<List> = { -readonly [N in keyof List]: BlockOf<List[N]> };

@@ -27,6 +27,7 @@ import { lengthOf, type Shape, sameShape } from '../shapes/shape.js';
 import { isReal, type RealDtype } from '../values/real-dtypes.js';
 import type { ChunkStore } from './chunk-store.js';
 import { wholeRows } from './chunks.js';
+import { kernelBytes } from './estimate.js';
 import { isReducing, type Node, type NodeOf, nodesOf, type Reducing, withoutRepeats } from './expression.js';
 import { spaceOfProduct } from './products.js';
 import {
@@ -68,8 +69,8 @@ export interface Outline {
   hasSinks: boolean;
   region: Box;
   task: Shape;
-  /** Whether a kernel needs each task to be one whole chunk, computed at once. */
-  isRigid: boolean;
+  /** The memory that users' kernels hold in a task. If there are any, a task is one of their chunks. */
+  kernelBytes: number;
   outlets: Outlet[];
 }
 
@@ -205,10 +206,9 @@ class Fuser {
       case 'product':
         return isOnce && !this.#isFolded(node, need);
       case 'kernel': {
-        const { depth, pass } = first.scope.setting;
-        return (
-          isOnce && depth === 0 && isAligned(first) && sameShape(clipped(pass.task, node.shape), node.grid)
-        );
+        const { pass } = first.scope.setting;
+        const hasRoom = pass.kernelBytes === 0 || pass.kernelBytes + kernelBytes(node) <= this.#budget / 4;
+        return isOnce && hasRoom && isAligned(first) && sameShape(clipped(pass.task, node.shape), node.grid);
       }
       default: {
         const items = clusters.reduce((sum, cluster) => sum + lengthOf(needOf(cluster).shape), 0);
@@ -284,7 +284,7 @@ class Fuser {
       return () => scope.sweep([{ term, sink: sinkOf(node) }], dtype);
     }
     const moved = node as NodeOf<Rearrangement['kind']>;
-    if (moved.kind === 'kernel') setting.pass.isRigid = true;
+    if (moved.kind === 'kernel') setting.pass.kernelBytes += kernelBytes(moved);
     const builds = inputs.map((input, n) => this.#produce(input, inputSetting(moved, n, setting)));
     const { id, chunks, grain, depth, level, ...action } = moved;
     return () => ({ ...action, shape, dtype, itemBytes, inputs: builds.map((build) => build()) });
@@ -415,7 +415,7 @@ class Fuser {
   }
 
   #draft(name: string, [level, id]: [number, number], region: Box, task: Shape): Draft {
-    const flags = { hasSinks: false, isRigid: false, readsTarget: false };
+    const flags = { hasSinks: false, kernelBytes: 0, readsTarget: false };
     const draft: Draft = { name, level, id, region, task, outlets: [], ...flags };
     this.#drafts.push(draft);
     return draft;

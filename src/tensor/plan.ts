@@ -127,7 +127,7 @@ class Planner {
     const task = clipped(outline.task, outline.region.shape);
     const sinks = sinksOf(outline);
     const isFree = outline.outlets.every((outlet) => 'goal' in outlet && !this.#goals[outlet.goal].output);
-    if (!isFree || outline.isRigid) return { ...outline, task };
+    if (!isFree || outline.kernelBytes > 0) return { ...outline, task };
     return { ...outline, task: wholeRows(task, this.#budget / 16 / sum(sinks, (sink) => sink.resultBytes)) };
   }
 
@@ -236,7 +236,7 @@ class Planner {
       (most, { shape }) => Math.max(most, lengthOf(shape)),
       lengthOf(outline.task),
     );
-    const least = outline.isRigid ? taskItems : LEAST_TILE_ITEMS;
+    const least = LEAST_TILE_ITEMS;
     const most = Math.max(least, Math.min(MOST_TILE_ITEMS, powerOfTwo(largest)));
     const preferred = Math.max(
       least,
@@ -274,7 +274,7 @@ class Planner {
       scratchBytes > MOST_SCRATCH_BYTES
         ? [`a thread can compute in ${formatBytes(MOST_SCRATCH_BYTES)} at most`, 'Use']
         : [`maxMemory is ${formatBytes(maxMemory)}`, 'Raise maxMemory, or use'];
-    const message = `Computing ${outline.name} in chunks of ${show(outline.task)} needs ${formatBytes(Math.ceil(heldBytes + taskBytes))}, but ${limit}. ${advice} smaller chunks (see rechunk).`;
+    const message = `Computing ${outline.kernelBytes > 0 ? 'mapChunks' : outline.name} in chunks of ${show(outline.task)} needs ${formatBytes(Math.ceil(heldBytes + taskBytes))}, but ${limit}. ${advice} smaller chunks (see rechunk).`;
     throw failure('ERR_LIMIT', message);
   }
 
@@ -352,7 +352,11 @@ class Planner {
         delivery.kind === 'block' && this.#resources.compresses ? 3 * Math.min(resultBytes, 512 * KiB) : 0;
     }
     const taskBytes =
-      scratchBytes + ownBytes + estimate.extraBytes + Math.min(files, openFiles + 1) * 2 * fileBytes;
+      scratchBytes +
+      ownBytes +
+      outline.kernelBytes +
+      estimate.extraBytes +
+      Math.min(files, openFiles + 1) * 2 * fileBytes;
     return { tileItems, scratchBytes, openFiles, gapBytes, taskBytes, effort };
   }
 }

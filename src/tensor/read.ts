@@ -1,11 +1,12 @@
 import { formatBytes } from '../array/describe.js';
-import { failure, show } from '../errors/errors.js';
+import { codeOf, failure, show } from '../errors/errors.js';
 import { LIMITS } from '../errors/limits.js';
 import { usableMemory } from '../memory/quotas.js';
 import { gridOf } from '../messages/tensor-boxes.js';
 import { lengthOf, type Shape } from '../shapes/shape.js';
 import { dtypeNamed } from '../values/dtypes.js';
 import type { Node } from './expression.js';
+import type { Goal } from './fuse.js';
 import { plan, readable } from './plan.js';
 import { Request, Run } from './run.js';
 import type { Explanation, RunOptions, TensorBlock } from './types.js';
@@ -47,9 +48,16 @@ export function explain(node: Node, options: RunOptions): Explanation {
   const { resources, origin } = new Request([node], options);
   const { chunks, shape } = node;
   const compresses = origin.source?.ref.compression !== undefined;
-  const [read, stored] = [undefined, { chunks, delivery: { kind: 'block' as const } }].map(
-    (output) => plan([{ node, output }], { ...resources, compresses }).explanation,
-  );
-  const peakBytes = Math.max(read.peakBytes, stored.peakBytes);
-  return readable({ ...(lengthOf(gridOf(shape, chunks)) > 1 ? stored : read), peakBytes });
+  const outputs = [undefined, { chunks, delivery: { kind: 'block' as const } }];
+  const [usual, other] = lengthOf(gridOf(shape, chunks)) > 1 ? outputs.reverse() : outputs;
+  const explained = (output: Goal['output']): Explanation =>
+    plan([{ node, output }], { ...resources, compresses }).explanation;
+  const explanation = explained(usual);
+  try {
+    explanation.peakBytes = Math.max(explanation.peakBytes, explained(other).peakBytes);
+  } catch (error) {
+    // A run that is refused holds nothing.
+    if (codeOf(error) !== 'ERR_LIMIT') throw error;
+  }
+  return readable(explanation);
 }

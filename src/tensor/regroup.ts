@@ -85,7 +85,7 @@ function regrouping(
     hasSinks: false,
     region: need,
     task,
-    isRigid: false,
+    kernelBytes: 0,
     outlets: [{ leaf }],
     pieces,
     leaf,

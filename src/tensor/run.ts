@@ -141,7 +141,8 @@ export class Run {
    * @param results For each goal that is read into memory, where it goes.
    */
   async prepare(call: Call, results: readonly Uint8Array[] = []): Promise<void> {
-    const { steps } = this.#plan;
+    const { steps, leaves } = this.#plan;
+    for (const { node } of leaves) if (node.kind === 'stored') await call.enter(() => node.store.catchUp());
     const isDeferred = ({ outlets }: Step): boolean =>
       outlets.some((outlet) => 'goal' in outlet && !results[outlet.goal]);
     // The steps that are deferred come last, so what they read is kept.

@@ -31,7 +31,7 @@ export type Build = () => Producer;
 /** Where a scope stands in its pass. */
 export interface Setting {
   /** The pass that it is part of. */
-  pass: { task: Shape; isRigid: boolean; readsTarget: boolean };
+  pass: { task: Shape; kernelBytes: number; readsTarget: boolean };
   /** The box of it that the pass needs. */
   need: Box;
   /** How many scopes it is nested in. */

@@ -204,7 +204,18 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
     return Tensor.#over(await ChunkStore.over(array, false, options));
   }
 
-  /** A tensor with one value everywhere. It takes no memory. */
+  /** A tensor with one number everywhere. It takes no memory. */
+  static full<D extends Dtype | (string & {}) = 'float64'>(
+    shape: Shape,
+    value: number,
+    options?: MakeOptions<D>,
+  ): Tensor<D>;
+  /** The same for any value. By default a boolean gives `bool`, and a bigint `int64`. */
+  static full<D extends Dtype | (string & {}) = string>(
+    shape: Shape,
+    value: number | bigint | boolean,
+    options?: MakeOptions<D>,
+  ): Tensor<D>;
   static full<D extends Dtype | (string & {}) = 'float64'>(
     shape: Shape,
     value: number | bigint | boolean,

@@ -6,39 +6,36 @@ import type { Shape } from '../shapes/shape.js';
 import type { StoreOptions } from '../store/options.js';
 import type { Block } from '../values/block.js';
 
-/** The typed array that holds each type's items. */
-interface DataByDtype {
-  bool: Uint8Array;
-  int8: Int8Array;
-  int16: Int16Array;
-  int32: Int32Array;
-  int64: BigInt64Array;
-  uint8: Uint8Array;
-  uint16: Uint16Array;
-  uint32: Uint32Array;
-  uint64: BigUint64Array;
-  float16: Float32Array;
-  bfloat16: Float32Array;
-  float32: Float32Array;
-  float64: Float64Array;
-  complex64: Float32Array;
-  complex128: Float64Array;
-  [time: `${'datetime' | 'timedelta'}64${string}`]: BigInt64Array;
-}
+/** Each typed array's own type, and the others whose items it holds. */
+type Types =
+  | [Int8Array, 'int8', never]
+  | [Int16Array, 'int16', never]
+  | [Int32Array, 'int32', never]
+  | [BigInt64Array, 'int64', `${'datetime' | 'timedelta'}64${string}`]
+  | [Uint8Array, 'uint8', 'bool']
+  | [Uint16Array, 'uint16', never]
+  | [Uint32Array, 'uint32', never]
+  | [BigUint64Array, 'uint64', never]
+  | [Float32Array, 'float32', 'float16' | 'bfloat16' | 'complex64']
+  | [Float64Array, 'float64', 'complex128'];
 
 /** The name of a type, as in NumPy, or `bfloat16`. */
-export type Dtype = keyof DataByDtype;
+export type Dtype = Types[1 | 2];
 
 /** The typed array of a type. For a type that is not known, it is any typed array. */
-export type DataOf<D extends string> = D extends Dtype ? DataByDtype[D] : NodeJS.TypedArray;
+export type DataOf<D extends string> = D extends Dtype ? Holding<Types, D> : NodeJS.TypedArray;
+
+/** The typed array of the row that names a type. */
+type Holding<Row extends Types, D> = Row extends unknown ? (D extends Row[1 | 2] ? Row[0] : never) : never;
 
 /** The type of a typed array's items. */
-export type DtypeOf<Data> = {
-  [D in
-    | Exclude<Dtype, 'bool' | `${'b' | ''}float16` | `${'complex' | 'datetime' | 'timedelta'}${string}`>
-    | 'float32']: Data extends DataByDtype[D] ? D : never;
-}[`${'u' | ''}int${8 | 16 | 32 | 64}` | `float${32 | 64}`];
+export type DtypeOf<Data, Row extends Types = Types> = Row extends unknown
+  ? Data extends Row[0]
+    ? Row[1]
+    : never
+  : never;
 
+/** The float types. */
 type Float = 'float16' | 'bfloat16' | 'float32' | 'float64';
 
 /** The type of arithmetic on a `D` and an operand: known if `D` is a float, and the operand a number or a `D`. */

@@ -161,6 +161,8 @@ export async function appendRows(store: ChunkStore, given: Node, options: RunOpt
     await request.inTurn(async (call) => {
       // An earlier append may have failed, so only now is it known where the rows go.
       const [start] = store.description.shape;
+      // Blocks that another call made have no fill, and the new rows need one until they are written.
+      store.description.fill ??= itemOf(0, typed.dtype);
       const grown = { ...store.description, shape: checkShape([start + rows, ...row]) };
       const write = regionWriter(store, grown.shape, rangesOf([{ start }], grown.shape), typed, request);
       const [length] = gridOf(grown.shape, grown.chunks);

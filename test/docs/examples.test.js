@@ -31,7 +31,11 @@ async function runGeoid(t, ...args) {
   assert.ok(stdout.includes(`Map: ${out}`));
   assert.match(stderr, /100%/);
   assert.deepEqual(readdirSync(folder).sort(), ['map-slope.png', 'map.png']);
-  return { stdout, png: readFileSync(out), slopes: PNG.sync.read(readFileSync(join(folder, 'map-slope.png'))) };
+  return {
+    stdout,
+    png: readFileSync(out),
+    slopes: PNG.sync.read(readFileSync(join(folder, 'map-slope.png'))),
+  };
 }
 
 describe('the examples', { concurrency: 2 }, () => {

@@ -45,7 +45,8 @@ test('a value that overlaps its target is read before any of it is replaced', as
 test('a killed toDisk into a kept tensor resumes, and computes only what is missing', async (t) => {
   const path = scratchFolder(t);
   const program = (options) =>
-    startProgram(`
+    startProgram(
+      `
       const { Tensor } = await import(${TENSORS});
       const into = await Tensor.open(${JSON.stringify(join(path, 'kept'))}, { writable: true });
       const slowly = async (block, index, { args }) => {
@@ -66,19 +67,32 @@ test('a killed toDisk into a kept tensor resumes, and computes only what is miss
   assert.match(stdout, /done (1[5-9]) of \1\n$/);
   assert.equal(stderr, '');
   const kept = await Tensor.open(join(path, 'kept'), { pool });
-  assert.deepEqual(await kept.toList(), upTo(200).map((n) => n + 1));
+  assert.deepEqual(
+    await kept.toList(),
+    upTo(200).map((n) => n + 1),
+  );
   await kept.close();
 });
 
 test('an append that fails leaves the tensor as it was, also when it is opened again', async (t) => {
   const path = scratchFolder(t);
-  const x = await Tensor.arange(3).toDisk({ chunks: [2], path, name: 'log', pool, attributes: { unit: 'm' } });
-  const failing = Tensor.full([9], 7, { chunks: [3] }).mapChunks((block, index) => (index < 2 ? block : undefined));
+  const x = await Tensor.arange(3).toDisk({
+    chunks: [2],
+    path,
+    name: 'log',
+    pool,
+    attributes: { unit: 'm' },
+  });
+  const failing = Tensor.full([9], 7, { chunks: [3] }).mapChunks((block, index) =>
+    index < 2 ? block : undefined,
+  );
   const [failed, later] = [x.append(failing), x.append([8])];
   await assert.rejects(failed, { code: 'ERR_UNSUPPORTED_VALUE' });
   await later;
   const stop = new AbortController();
-  await assert.rejects(x.append([5, 5, 5], { signal: stop.signal, onProgress: () => stop.abort() }), { name: 'AbortError' });
+  await assert.rejects(x.append([5, 5, 5], { signal: stop.signal, onProgress: () => stop.abort() }), {
+    name: 'AbortError',
+  });
   assert.deepEqual(await x.toList(), [0, 1, 2, 8]);
   await x.close();
   const again = await Tensor.open(x.pathname, { writable: true, pool });
@@ -97,18 +111,32 @@ test('an abort or an error at any point leaves no temporary store, and no result
   const epoch = async (options) => {
     for await (const _ of batches(viaStore, { size: 50, shuffle: true, ...options }));
   };
-  const runs = [(options) => viaStore.toDisk(options), (options) => viaStore.read(options), (options) => viaStore.save(join(options.path, 'a.npy'), options), epoch];
+  const runs = [
+    (options) => viaStore.toDisk(options),
+    (options) => viaStore.read(options),
+    (options) => viaStore.save(join(options.path, 'a.npy'), options),
+    epoch,
+  ];
   for (const run of runs) {
     for (const share of [0, 0.6, 1]) {
       await leavingNothing(t, async (path) => {
         const stop = new AbortController();
         const onProgress = ({ done, total }) => done >= share * total && stop.abort('stopped');
-        await assert.rejects(run({ path, maxMemory, signal: stop.signal, onProgress }), (reason) => reason === 'stopped', `${run} at ${share} of ${tasks}`);
+        await assert.rejects(
+          run({ path, maxMemory, signal: stop.signal, onProgress }),
+          (reason) => reason === 'stopped',
+          `${run} at ${share} of ${tasks}`,
+        );
       });
     }
   }
   const throwing = viaStore.mapChunks((block, index) => (index === 5 ? block.no.such : block));
-  await leavingNothing(t, (path) => assert.rejects(throwing.toDisk({ path, maxMemory: 2 * MiB, name: 'result' }), { code: 'ERR_KERNEL', index: 5 }));
+  await leavingNothing(t, (path) =>
+    assert.rejects(throwing.toDisk({ path, maxMemory: 2 * MiB, name: 'result' }), {
+      code: 'ERR_KERNEL',
+      index: 5,
+    }),
+  );
   await leavingNothing(t, async (path) => {
     for await (const _ of batches(x, { size: 1, shuffle: true, path, maxMemory })) break;
   });
@@ -117,7 +145,10 @@ test('an abort or an error at any point leaves no temporary store, and no result
 test('a plan that cannot fit is refused before any work, and names the step', async (t) => {
   const x = await counting([512, 512], [512, 512]);
   const tensor = x.subtract(x.mean()).mapChunks((block) => block);
-  const refusal = { code: 'ERR_LIMIT', message: /mapChunks.*\[ 512, 512 \].*maxMemory is 1\.0 MiB.*smaller chunks/ };
+  const refusal = {
+    code: 'ERR_LIMIT',
+    message: /mapChunks.*\[ 512, 512 \].*maxMemory is 1\.0 MiB.*smaller chunks/,
+  };
   assert.throws(() => tensor.explain({ maxMemory: MiB }), refusal);
   await leavingNothing(t, async (path) => {
     const { reads } = await counted(() => assert.rejects(tensor.toDisk({ maxMemory: MiB, path }), refusal));
@@ -132,7 +163,16 @@ test('a wrong shape, axis or type throws at the call, and is named', () => {
   const complex = Tensor.full([2], 1, { dtype: 'complex64' });
   const both = /\[ 2, 3 \].*\[ 4 \]/;
   const cases = [
-    ...[() => a.add(b), () => where(a, b, 1), () => a.matmul(b), () => a.tensordot(b, 1), () => concat([a, b]), () => stack([a, b]), () => a.reshape([4]), () => batches([a, b], { size: 1 })].map((call) => [call, 'ERR_SHAPE', both]),
+    ...[
+      () => a.add(b),
+      () => where(a, b, 1),
+      () => a.matmul(b),
+      () => a.tensordot(b, 1),
+      () => concat([a, b]),
+      () => stack([a, b]),
+      () => a.reshape([4]),
+      () => batches([a, b], { size: 1 }),
+    ].map((call) => [call, 'ERR_SHAPE', both]),
     [() => a.sum({ axis: 2 }), 'ERR_SHAPE', /axis 2.*\[ 2, 3 \]/],
     [() => a.sum({ axis: [0, -2] }), 'ERR_SHAPE', /twice/],
     [() => a.sum(0), 'ERR_INVALID_ARGUMENT', /options/],
@@ -160,9 +200,17 @@ test('a wrong shape, axis or type throws at the call, and is named', () => {
 
 test('what only a run can find rejects it, and is named', async () => {
   const x = await counting([4], [2]);
-  await assert.rejects(x.take(Tensor.arange(9, { dtype: 'int8' })).read(), { code: 'ERR_OUT_OF_BOUNDS', message: /Index 4/ });
-  await assert.rejects(x.mapChunks(({ data }) => data.slice(1)).read(), { code: 'ERR_SHAPE', message: /\[ 2 \].*1 numbers/ });
-  await assert.rejects(x.mapChunks(({ data }) => Int8Array.from(data)).read(), { message: /int8.*float64.*dtype option/ });
+  await assert.rejects(x.take(Tensor.arange(9, { dtype: 'int8' })).read(), {
+    code: 'ERR_OUT_OF_BOUNDS',
+    message: /Index [4-8] .*\[ 4 \]/,
+  });
+  await assert.rejects(x.mapChunks(({ data }) => data.slice(1)).read(), {
+    code: 'ERR_SHAPE',
+    message: /\[ 2 \].*1 numbers/,
+  });
+  await assert.rejects(x.mapChunks(({ data }) => Int8Array.from(data)).read(), {
+    message: /int8.*float64.*dtype option/,
+  });
   await assert.rejects(Tensor.from([2n ** 53n + 1n]).item(home), { message: /read\(\)/ });
   await assert.rejects(x.add(1).write([0], 1), { code: 'ERR_READ_ONLY' });
   await assert.rejects(x.write([{ end: 2 }], [1, 2, 3]), { code: 'ERR_SHAPE', message: /\[ 3 \].*\[ 2 \]/ });

@@ -6,13 +6,18 @@ import { storedTensors } from './stored-tensors.js';
 
 const { counted, counting, home } = storedTensors();
 const [ROWS, COLUMNS, CHUNKS, BYTES] = [4096, 512, 8, 8 * MiB];
-const [x, y] = await Promise.all([0, 1].map(() => counting([ROWS, COLUMNS], [ROWS / CHUNKS, COLUMNS], 'float32')));
+const [x, y] = await Promise.all(
+  [0, 1].map(() => counting([ROWS, COLUMNS], [ROWS / CHUNKS, COLUMNS], 'float32')),
+);
 
 /** Checks that a run reads about so many times the size of `x`, and that its plan says so. */
 async function assertReads(times, tensor, how, options) {
   const stats = await counted(async () => (await tensor[how](options)).close?.());
   for (const bytes of [stats.bytesRead, tensor.explain(options).bytesRead]) {
-    assert.ok(bytes >= 0.95 * times * BYTES && bytes <= 1.15 * times * BYTES, `${bytes / BYTES} times, not ${times}`);
+    assert.ok(
+      bytes >= 0.95 * times * BYTES && bytes <= 1.15 * times * BYTES,
+      `${bytes / BYTES} times, not ${times}`,
+    );
   }
   return stats;
 }
@@ -21,7 +26,11 @@ test('a fused chain reads each input once, and writes only its result', async ()
   const chain = expr`sqrt(${x}**2 + ${y}**2) / 2 + ${x}`;
   const { reads, writes } = await assertReads(2, chain, 'toDisk');
   assert.deepEqual([reads, writes, chain.explain().passes], [2 * CHUNKS, CHUNKS, 1]);
-  for (const reduced of [chain.sum(), chain.T.max({ axis: 0 }).sqrt(), chain.matmul(y.select([0]).isNaN()).topk(3).indices]) {
+  for (const reduced of [
+    chain.sum(),
+    chain.T.max({ axis: 0 }).sqrt(),
+    chain.matmul(y.select([0]).isNaN()).topk(3).indices,
+  ]) {
     assert.equal((await assertReads(2, reduced, 'read')).writes, 0);
     assert.equal(reduced.explain().passes, 1);
   }
@@ -37,14 +46,27 @@ test('a standardisation takes two passes, along either axis', async () => {
 
 test('readAll shares one pass among results of every kind', async () => {
   const { counts } = x.histogram({ range: [0, 1] });
-  const results = [x.mean(), x.max({ axis: 0 }), x.argmin({ axis: 1 }), x.topk(2).values, counts, x.greater(3)];
+  const results = [
+    x.mean(),
+    x.max({ axis: 0 }),
+    x.argmin({ axis: 1 }),
+    x.topk(2).values,
+    counts,
+    x.greater(3),
+  ];
   assert.equal((await counted(() => readAll(results))).reads, CHUNKS);
   assert.equal((await counted(() => readAll([x.add(1), x.sqrt()]))).reads, CHUNKS);
 });
 
 test('a window reads only its blocks, through any steps', async () => {
   const rows = [{ start: 700, end: 704 }];
-  const windows = [x.select(rows), x.add(1).T.select([null, ...rows]), x.sum({ axis: 1 }).select(rows), concat([y, x]).slice(-4), x.reshape([-1]).slice(-9)];
+  const windows = [
+    x.select(rows),
+    x.add(1).T.select([null, ...rows]),
+    x.sum({ axis: 1 }).select(rows),
+    concat([y, x]).slice(-4),
+    x.reshape([-1]).slice(-9),
+  ];
   for (const window of windows) {
     const { reads, bytesRead } = await counted(() => window.read());
     assert.ok(reads === 1 && bytesRead <= 80 * KiB, `${reads} reads of ${bytesRead} bytes`);
@@ -58,7 +80,12 @@ test('a window reads only its blocks, through any steps', async () => {
 test('a shared subexpression is computed once', async () => {
   const calls = sharedCounters(1);
   const slow = x.mapChunks((block, _, { args }) => Atomics.add(args, 0, 1) >= 0 && block, { args: calls });
-  const uses = [slow.add(slow).sum(), slow.subtract(slow.mean()), slow.slice(1).subtract(slow.slice(0, -1)), slow.T.matmul(slow.select([null, 0]))];
+  const uses = [
+    slow.add(slow).sum(),
+    slow.subtract(slow.mean()),
+    slow.slice(1).subtract(slow.slice(0, -1)),
+    slow.T.matmul(slow.select([null, 0])),
+  ];
   for (const tensor of uses) {
     calls[0] = 0;
     await tensor.read();
@@ -71,13 +98,29 @@ test('a shared subexpression is computed once', async () => {
 });
 
 test('a kernel is fused with what follows it', async () => {
-  const { writes } = await assertReads(1, x.mapChunks((block) => block).add(1).sum(), 'read');
+  const { writes } = await assertReads(
+    1,
+    x
+      .mapChunks((block) => block)
+      .add(1)
+      .mapChunks((block) => block)
+      .sum(),
+    'read',
+  );
   assert.equal(writes, 0);
 });
 
 test('a stencil of shifted selections, and xᵀx, read the data once', async () => {
-  const at = (row, column) => x.select([{ start: 1 + row, end: ROWS - 1 + row }, { start: 1 + column, end: COLUMNS - 1 + column }]);
-  await assertReads(1, expr`${at(-1, 0)} + ${at(1, 0)} + ${at(0, -1)} + ${at(0, 1)} - 4 * ${at(0, 0)}`, 'toDisk');
+  const at = (row, column) =>
+    x.select([
+      { start: 1 + row, end: ROWS - 1 + row },
+      { start: 1 + column, end: COLUMNS - 1 + column },
+    ]);
+  await assertReads(
+    1,
+    expr`${at(-1, 0)} + ${at(1, 0)} + ${at(0, -1)} + ${at(0, 1)} - 4 * ${at(0, 0)}`,
+    'toDisk',
+  );
   const scaled = x.multiply(1e-6);
   await assertReads(1, scaled.T.matmul(scaled), 'read');
 });
@@ -89,7 +132,10 @@ test('a rechunk from rows to columns reads the data twice, however little memory
 });
 
 test('a shuffled epoch reads the data a few times, and an ordered one once', async () => {
-  for (const [shuffle, most] of [[false, 1.05], [true, 2.5]]) {
+  for (const [shuffle, most] of [
+    [false, 1.05],
+    [true, 2.5],
+  ]) {
     const { bytesRead } = await counted(async () => {
       for await (const _ of batches(x, { size: 100, shuffle, maxMemory: 8 * MiB }));
     });

@@ -9,7 +9,11 @@ import { sharedPool } from '../support/shared-pool.js';
 export function storedTensors() {
   const shared = sharedPool();
   const home = { pool: shared.pool, path: scratchFolder({ after }) };
-  const counting = (shape, dtype) => Tensor.arange(shape.reduce((a, b) => a * b, 1), { dtype }).reshape(shape);
+  const counting = (shape, dtype) =>
+    Tensor.arange(
+      shape.reduce((a, b) => a * b, 1),
+      { dtype },
+    ).reshape(shape);
   return {
     ...shared,
     home,

@@ -5,7 +5,13 @@ import { exactly } from './exactly.js';
 const x = Tensor.from(Float32Array.of(1, 2));
 exactly<Tensor<'float32'>>()(x);
 exactly<Float32Array>()((await x.multiply(2).add(x).sqrt().T.mean().read()).data);
-exactly<Float64Array>()((await Tensor.from([[1, 2]]).matmul([1, 2]).read()).data);
+exactly<Float64Array>()(
+  (
+    await Tensor.from([[1, 2]])
+      .matmul([1, 2])
+      .read()
+  ).data,
+);
 exactly<Uint8Array>()((await x.greater(1).read()).data);
 exactly<BigInt64Array>()((await x.topk(1).indices.read()).data);
 exactly<BigUint64Array>()((await x.astype('uint8').sum().read()).data);
@@ -33,9 +39,12 @@ exactly<Int32Array>()(integers.data);
 for await (const rows of batches(x, { size: 1 })) exactly<Float32Array>()(rows.data);
 for await (const [, labels] of batches([x, stored], { size: 1 })) exactly<Int32Array>()(labels.data);
 
-const scaled = x.mapChunks(({ shape, data }, _, { args, offset }) => ({ shape, data: data.map((n) => n * args.by + offset[0]) }), {
-  args: { by: 2 },
-});
+const scaled = x.mapChunks(
+  ({ shape, data }, _, { args, offset }) => ({ shape, data: data.map((n) => n * args.by + offset[0]) }),
+  {
+    args: { by: 2 },
+  },
+);
 exactly<Tensor<'float32'>>()(scaled);
 exactly<Tensor<'uint8'>>()(x.mapChunks(kernel('k.js'), { dtype: 'uint8' }));
 

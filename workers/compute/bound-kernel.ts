@@ -11,8 +11,9 @@ import type { Block } from '../../src/values/block.js';
 import { decodeValue } from '../../src/values/codec.js';
 import { loadCoding } from '../../src/values/message-coder.js';
 import type { Packed } from '../../src/values/packed.js';
+import { findViews } from '../../src/values/release.js';
 import { ElementReader } from '../elements/read-element.js';
-import { BufferScope } from './buffer-scope.js';
+import type { BufferScope } from './buffer-scope.js';
 import { kernelFailure, loadKernel } from './load-kernel.js';
 
 /** What a task gives its kernels. */
@@ -60,13 +61,8 @@ export interface BuiltinContext<Args> extends Context<Args> {
   };
   /** As `alloc`, but the memory may hold old data. */
   allocate(bytes: number): ArrayBuffer;
-  /** Calls a user's kernel on a block, whose buffer it takes. The result's buffers last until `use` returns. */
-  callKernel(
-    kernel: Omit<KernelSpec, 'inputs'>,
-    block: Block,
-    place: Place,
-    use: (result: unknown) => void,
-  ): Promise<void>;
+  /** Calls a user's kernel on a block. The result's buffers last as long as those of `alloc`. */
+  callKernel(kernel: Omit<KernelSpec, 'inputs'>, block: Block, place: Place): Promise<unknown>;
 }
 
 /** The result of a kernel that has written its element's work file itself. */
@@ -109,7 +105,7 @@ export async function bindKernel(spec: KernelSpec, stage: number): Promise<Bound
     };
     if ('builtin' in code) {
       const allocate = (bytes: number): ArrayBuffer => scope.buffers.allocate(bytes);
-      const own = { ...context, allocate, callKernel: kernelCaller(scope.task) };
+      const own = { ...context, allocate, callKernel: kernelCaller(scope) };
       return callBuiltin((files) => kernel(...leading, { ...own, files }), spec, stage, scope);
     }
     const { control } = scope.task;
@@ -124,15 +120,12 @@ export async function bindKernel(spec: KernelSpec, stage: number): Promise<Bound
   };
 }
 
-function kernelCaller(task: TaskAccess): BuiltinContext<unknown>['callKernel'] {
-  return async ({ code, args, buffers: given }, block, { index, coordinates, offset }, use) => {
+function kernelCaller({ task, buffers }: Scope): BuiltinContext<unknown>['callKernel'] {
+  return async ({ code, args, buffers: given }, block, { index, coordinates, offset }) => {
     const kernel = await bindKernel({ code, args, buffers: given, inputs: {} }, -1);
-    const buffers = new BufferScope();
-    buffers.add({ parts: [new Uint8Array(block.data.buffer)] });
     const result = await kernel({ index, buffers, task, more: { offset } }, coordinates, block, index);
-    use(result);
-    buffers.keepOnly(result);
-    buffers.end();
+    buffers.noteForeign(findViews(result).views);
+    return result;
   };
 }
 

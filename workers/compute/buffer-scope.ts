@@ -34,7 +34,7 @@ export class BufferScope {
   }
 
   /** Lends the buffers of a value that this thread owns. */
-  add({ parts }: Pick<Packed, 'parts'>): void {
+  add({ parts }: Packed): void {
     for (const { buffer } of parts) this.#held.add(buffer);
   }
 
@@ -76,7 +76,7 @@ export class BufferScope {
   keepOnly(result: unknown): void {
     const { views, mayHideMore } = findViews(result);
     this.#holdWatched();
-    this.#noteForeign(views);
+    this.noteForeign(views);
     if (mayHideMore) {
       this.#held.clear();
       return;
@@ -89,7 +89,7 @@ export class BufferScope {
 
   /** Ends the scope by sending a result away: its lent buffers move, and the others are copied. */
   send(result: Packed, outbox: Set<ArrayBuffer>): Packed {
-    this.#noteForeign(result.parts);
+    this.noteForeign(result.parts);
     copyParts(
       result,
       (part, n) => !(isWorthMoving(part, n) && this.owns(part) && this.#held.delete(part.buffer)),
@@ -102,7 +102,7 @@ export class BufferScope {
   /** Takes back every buffer, once `written` is on disk. */
   end(written?: Packed): void {
     this.#holdWatched();
-    if (written) this.#noteForeign(written.parts);
+    if (written) this.noteForeign(written.parts);
     for (const buffer of this.#held) recycle(buffer as ArrayBuffer);
     this.#held.clear();
   }
@@ -116,7 +116,8 @@ export class BufferScope {
     this.#bytes = 0;
   }
 
-  #noteForeign(views: readonly ArrayBufferView[]): void {
+  /** Counts the buffers that a kernel made itself, so that they are collected in time. */
+  noteForeign(views: readonly ArrayBufferView[]): void {
     for (const view of views) if (!this.#held.has(view.buffer)) garbageBytes += view.byteLength;
   }
 }

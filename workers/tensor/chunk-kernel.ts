@@ -1,80 +1,101 @@
 import { types } from 'node:util';
 import { failure, show } from '../../src/errors/errors.js';
 import type { Box } from '../../src/formats/format.js';
-import { spareMemory } from '../../src/memory/spare-memory.js';
 import {
   boxesOf,
   copyShared,
+  type Filled,
   gridOf,
   intersection,
   minus,
   offsetOf,
+  plus,
   wholeOf,
 } from '../../src/messages/tensor-boxes.js';
 import type { ProducerOf } from '../../src/messages/tensor-pass.js';
 import { stridesOf } from '../../src/shapes/index-map.js';
-import { lengthOf, sameShape } from '../../src/shapes/shape.js';
+import { lengthOf, type Shape, sameShape } from '../../src/shapes/shape.js';
 import { isBlock } from '../../src/values/block.js';
 import { dtypeNamed, dtypeOfData } from '../../src/values/dtypes.js';
 import { isReal, REAL_DTYPES } from '../../src/values/real-dtypes.js';
 import { bytesAt } from '../simd/memory.js';
-import { fillWith } from './read-array.js';
 import { convert } from './states.js';
-import { copy, dense, fillStrided, type Task, within } from './task.js';
+import { dense, type Task, takeTile, tilesOf, within } from './task.js';
 
 type Kernel = ProducerOf<'kernel'>;
 
-/** Runs a user's kernel on one whole chunk, with its overlap. */
-export async function fillKernel(task: Task, kernel: Kernel, chunk: Box, address: number): Promise<void> {
+/** What a kernel returned for a chunk, with its overlap. `dtype` is that of its typed array. */
+export interface KernelResult extends Filled {
+  dtype: string;
+}
+
+/** Runs a user's kernel on the chunk that a box lies in. */
+export async function runKernel(task: Task, kernel: Kernel, box: Box): Promise<KernelResult> {
   const {
     overlap,
     grid,
+    shape,
     inputs: [input],
   } = kernel;
-  const padded = {
-    start: minus(chunk.start, overlap),
-    shape: chunk.shape.map((length, axis) => length + 2 * overlap[axis]),
-  };
-  const size = lengthOf(padded.shape) * input.itemBytes;
-  const buffer = task.scratch.take(size);
-  await (kernel.boundary === 'wrap' ? fillWrapped : fillPadded)(task, kernel, padded, buffer);
-  const bytes = new Uint8Array(spareMemory.take(size));
-  bytes.set(bytesAt(buffer, size));
-  task.scratch.top = buffer;
+  const coordinates = box.start.map((at, axis) => Math.floor(at / grid[axis]));
+  const index = offsetOf(coordinates, stridesOf(gridOf(shape, grid)));
+  const chunk = intersection(
+    { start: coordinates.map((n, axis) => n * grid[axis]), shape: grid },
+    wholeOf(shape),
+  );
+  const padded = { start: minus(chunk.start, overlap), shape: plus(chunk.shape, plus(overlap, overlap)) };
+  const buffer = task.context.allocate(lengthOf(padded.shape) * input.itemBytes);
+  await (kernel.boundary === 'wrap' ? loadWrapped : loadPadded)(task, kernel, {
+    bytes: new Uint8Array(buffer),
+    box: padded,
+  });
 
   const block = {
     dtype: input.dtype,
     shape: [...padded.shape],
-    data: new (dtypeNamed(input.dtype).Data)(bytes.buffer),
+    data: new (dtypeNamed(input.dtype).Data)(buffer),
   };
-  const coordinates = chunk.start.map((at, axis) => at / grid[axis]);
-  const index = offsetOf(coordinates, stridesOf(gridOf(kernel.shape, grid)));
-  const place = { index, coordinates, offset: [...chunk.start] };
-  await task.context.callKernel(kernel, block, place, (result) =>
-    trim(task, kernel, dataOf(result, kernel, padded, index), padded, chunk, address),
-  );
+  const result = await task.context.callKernel(kernel, block, {
+    index,
+    coordinates,
+    offset: [...chunk.start],
+  });
+  const data = dataOf(result, kernel, padded, index);
+  return {
+    bytes: new Uint8Array(data.buffer, data.byteOffset, data.byteLength),
+    box: padded,
+    dtype: dtypeOfData(data).name,
+  };
 }
 
-/** Copies a result without its overlap, in the type that is due. */
-function trim(
+/** Copies a box of a kernel's result, in the type that is due. */
+export function copyResult(
   task: Task,
-  kernel: Kernel,
-  data: NodeJS.TypedArray,
-  padded: Box,
-  chunk: Box,
+  { dtype, itemBytes }: Kernel,
+  result: KernelResult,
+  box: Box,
   address: number,
 ): void {
-  const from = { bytes: new Uint8Array(data.buffer, data.byteOffset, data.byteLength), box: padded };
-  const copyTo = (to: number, itemBytes: number): void =>
-    copyShared(from, { bytes: bytesAt(to, lengthOf(chunk.shape) * itemBytes), box: chunk }, itemBytes);
-  const own = dtypeOfData(data).name;
-  if (!isReal(kernel.dtype) || !isReal(own) || own === kernel.dtype) {
-    copyTo(address, kernel.itemBytes);
+  const copyTo = (to: number, part: Box, bytes: number): void =>
+    copyShared(result, { bytes: bytesAt(to, lengthOf(part.shape) * bytes), box: part }, bytes);
+  const own = result.dtype;
+  if (!isReal(dtype) || !isReal(own) || own === dtype) {
+    copyTo(address, box, itemBytes);
     return;
   }
-  const trimmed = task.scratch.take(lengthOf(chunk.shape) * REAL_DTYPES[own].bytes);
-  copyTo(trimmed, REAL_DTYPES[own].bytes);
-  convert(own, kernel.dtype, trimmed, address, lengthOf(chunk.shape));
+  const buffer = task.scratch.take(
+    Math.min(task.pass.tileItems, lengthOf(box.shape)) * REAL_DTYPES[own].bytes,
+  );
+  for (const tile of tilesOf(task, box)) {
+    copyTo(buffer, tile, REAL_DTYPES[own].bytes);
+    convert(
+      own,
+      dtype,
+      buffer,
+      within(dense(address, box), box, tile, itemBytes).address,
+      lengthOf(tile.shape),
+    );
+  }
 }
 
 /** Checks what a kernel returned. */
@@ -108,45 +129,51 @@ function dataOf(
   );
 }
 
-/** Fills the part that is inside the tensor, and then the rest from that. */
-async function fillPadded(
-  task: Task,
-  { boundary, inputs: [input] }: Kernel,
-  padded: Box,
-  address: number,
-): Promise<void> {
-  const { shape, itemBytes } = input;
-  const all = dense(address, padded);
-  const inside = intersection(padded, wholeOf(shape));
-  if (typeof boundary !== 'string') fillWith(boundary, all, padded.shape);
-  await fillStrided(task, input, inside, within(all, padded, inside, itemBytes));
+/** Loads the part of a block that a copy of the input covers, where that copy starts at `origin`. */
+async function load(task: Task, { inputs: [input] }: Kernel, origin: Shape, block: Filled): Promise<void> {
+  const buffer = takeTile(task, input);
+  for (const tile of tilesOf(task, intersection(block.box, { start: origin, shape: input.shape }))) {
+    await task.fill(input, { start: minus(tile.start, origin), shape: tile.shape }, buffer);
+    copyShared(
+      { bytes: bytesAt(buffer, lengthOf(tile.shape) * input.itemBytes), box: tile },
+      block,
+      input.itemBytes,
+    );
+  }
+  task.scratch.top = buffer;
+}
+
+/** Loads the part that is inside the tensor, and makes the rest from that. */
+async function loadPadded(task: Task, kernel: Kernel, block: Filled): Promise<void> {
+  const {
+    boundary,
+    shape,
+    inputs: [{ itemBytes }],
+  } = kernel;
+  const { bytes, box } = block;
+  const isInside = sameShape(intersection(box, wholeOf(shape)).shape, box.shape);
+  if (typeof boundary !== 'string' && !isInside) Buffer.from(bytes.buffer).fill(boundary);
+  await load(task, kernel, wholeOf(shape).start, block);
   if (typeof boundary !== 'string') return;
   for (const [axis, length] of shape.entries()) {
-    const layer = (at: number) =>
-      within(all, padded, { ...padded, start: padded.start.with(axis, at) }, itemBytes);
-    for (let at = padded.start[axis]; at < padded.start[axis] + padded.shape[axis]; at++) {
+    const period = Math.max(1, 2 * length - 2);
+    for (let at = box.start[axis]; at < box.start[axis] + box.shape[axis]; at++) {
       if (at >= 0 && at < length) continue;
-      const period = Math.max(1, 2 * length - 2);
       const folded = Math.abs(at) % period;
       const source = boundary === 'edge' ? (at < 0 ? 0 : length - 1) : Math.min(folded, period - folded);
-      copy(layer(source), layer(at), padded.shape.with(axis, 1), itemBytes);
+      const moved = { start: box.start.with(axis, box.start[axis] + at - source), shape: box.shape };
+      const layer = { start: box.start.with(axis, at), shape: box.shape.with(axis, 1) };
+      copyShared({ bytes, box: moved }, block, itemBytes, layer);
     }
   }
 }
 
-/** Fills a box of the endless tiling that copies of the tensor make. */
-async function fillWrapped(
-  task: Task,
-  { inputs: [input] }: Kernel,
-  padded: Box,
-  address: number,
-): Promise<void> {
-  const { shape, itemBytes } = input;
-  const start = padded.start.map((at, axis) => Math.floor(at / shape[axis]) * shape[axis]);
-  const covering = { start, shape: start.map((at, axis) => padded.start[axis] + padded.shape[axis] - at) };
-  for (const repeat of boxesOf(covering, shape)) {
-    const part = intersection(repeat, padded);
-    const place = within(dense(address, padded), padded, part, itemBytes);
-    await fillStrided(task, input, { start: minus(part.start, repeat.start), shape: part.shape }, place);
+/** Loads a box of the endless tiling that copies of the tensor make. */
+async function loadWrapped(task: Task, kernel: Kernel, block: Filled): Promise<void> {
+  const { shape } = kernel;
+  const { box } = block;
+  const start = box.start.map((at, axis) => Math.floor(at / shape[axis]) * shape[axis]);
+  for (const repeat of boxesOf({ start, shape: minus(plus(box.start, box.shape), start) }, shape)) {
+    await load(task, kernel, repeat.start, block);
   }
 }

@@ -4,7 +4,7 @@ import { wholeOf } from '../../src/messages/tensor-boxes.js';
 import type { Pass, Producer, ProducerOf } from '../../src/messages/tensor-pass.js';
 import type { BuiltinContext } from '../compute/bound-kernel.js';
 import { itemsAt } from '../simd/memory.js';
-import { fillKernel } from './chunk-kernel.js';
+import { copyResult, type KernelResult, runKernel } from './chunk-kernel.js';
 import { fillProduct } from './product.js';
 import { ArrayReader } from './read-array.js';
 import { fillConcat, fillField, fillOverlay, fillReshape, fillView } from './rearrange.js';
@@ -19,6 +19,8 @@ export class RunningTask implements Task {
   readonly scratch: Scratch;
   readonly context: BuiltinContext<Pass>;
   readonly #arrays = new ArrayReader(this);
+  /** A task is one chunk of each of its kernels, which therefore run once. */
+  readonly #results = new Map<Producer, KernelResult>();
 
   constructor(context: BuiltinContext<Pass>) {
     this.context = context;
@@ -63,12 +65,18 @@ export class RunningTask implements Task {
       case 'field':
         return fillField(this, producer, box, address);
       case 'kernel':
-        return fillKernel(this, producer, box, address);
+        return this.#fillKernel(producer, box, address);
       case 'shuffle':
         return fillShuffle(producer, box, address);
       case 'edges':
         return this.#fillEdges(producer, box, address);
     }
+  }
+
+  async #fillKernel(kernel: ProducerOf<'kernel'>, box: Box, address: number): Promise<void> {
+    const result = this.#results.get(kernel) ?? (await runKernel(this, kernel, box));
+    this.#results.set(kernel, result);
+    copyResult(this, kernel, result, box, address);
   }
 
   async #fillEdges({ of, shape, inputs }: ProducerOf<'edges'>, box: Box, address: number): Promise<void> {

@@ -135,7 +135,7 @@ export class ArrayReader {
 }
 
 /** Sets every item of a place to one value. */
-export function fillWith(item: Uint8Array, to: Strided, shape: Shape): void {
+function fillWith(item: Uint8Array, to: Strided, shape: Shape): void {
   bytesAt(to.address, item.length).set(item);
   copy({ address: to.address, strides: shape.map(() => 0) }, to, shape, item.length);
 }

@@ -10,8 +10,15 @@ test('kernels run in workers', async () => {
 
 test("a tensor takes numbers made in Jest's sandbox", async () => {
   const { Tensor } = require('serialized-element-arrays/tensor');
-  const x = await Tensor.from(Float32Array.of(1, 2)).add([[10], [20]]).toDisk({ chunks: [1, 2] });
-  expect(await x.sum({ axis: 0 }).item().catch(({ code }) => code)).toBe('ERR_SHAPE');
+  const x = await Tensor.from(Float32Array.of(1, 2))
+    .add([[10], [20]])
+    .toDisk({ chunks: [1, 2] });
+  expect(
+    await x
+      .sum({ axis: 0 })
+      .item()
+      .catch(({ code }) => code),
+  ).toBe('ERR_SHAPE');
   expect(await x.sum().item()).toBe(66);
 });
 
