@@ -1,4 +1,4 @@
-// The float32 matrix of the tensor jobs. It is stored once for all of them, by this file run as a program, so
+// The float32 matrix of the tensor jobs. It is stored once for all of them, by this file run as a script, so
 // that making it counts towards no trial's memory.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';

@@ -282,7 +282,8 @@ class Planner {
   #preferredTile(producer: Producer, taskItems: number): number {
     if (producer.kind === 'product' && Math.min(...producer.shape.slice(-2)) > THIN) return 2 ** 19;
     const storage = producer.kind === 'array' ? this.#storage[producer.array] : undefined;
-    if (storage?.kind !== 'file') return 0;
+    // Finding a tile in its chunk costs as much as computing a small one.
+    if (storage?.kind !== 'file') return storage?.kind === 'chunks' ? 2 ** 19 : 0;
     // Each read opens the file, or costs a request.
     return storage.file.storage.kind === 'local' ? 2 ** 18 : Math.max(taskItems, 2 ** 21);
   }
