@@ -1,6 +1,8 @@
-import { dirname, extname, join, resolve } from 'node:path';
+import { readdir } from 'node:fs/promises';
+import { extname, join, resolve } from 'node:path';
 import type { Branch, Key, Node } from '../dict/key-tree.js';
 import { KeyedStore } from '../dict/keyed-store.js';
+import { codeOf } from '../errors/errors.js';
 import { readManifest } from '../folder/manifest.js';
 import {
   ElementArray,
@@ -18,18 +20,23 @@ import { localPath } from './destination.js';
 /** A store of either kind. */
 export type AnyStore = SerializedElementArray | SerializedElementDict;
 
+/** A folder with such a file holds another format. */
+const OTHER_METADATA = /^(zarr\.json|\.z(array|group|metadata))$|\.safetensors/i;
+
 /** A codec that leaves values as they were stored, for commands that need not understand them. */
 export const AS_STORED = workerUrl('cli/as-stored.js');
 
-/** The folder of the store at a location, or undefined if the location is something else. A name with nothing there is a store's. */
+/**
+ * The folder of the store at a location, or undefined if the location is something else. A name with no extension
+ * and no sign of another format is taken for a store, so that the error says why it is none.
+ */
 export async function storePath(location: string): Promise<string | undefined> {
   const path = localPath(location);
   if (path === undefined) return undefined;
-  const find = (name: string, follows = false): ReturnType<typeof fileSystem.find> =>
-    fileSystem.find(name, follows).catch(() => undefined);
-  if (await find(join(path, 'store.json'))) return path;
-  const isAbsent = !(await find(path)) && (await find(dirname(path), true))?.isDirectory();
-  return isAbsent && extname(path) === '' ? path : undefined;
+  if (await fileSystem.find(join(path, 'store.json')).catch(() => undefined)) return path;
+  const names = await readdir(path).catch((error: unknown) => (codeOf(error) === 'ENOENT' ? [] : undefined));
+  const isOther = !names || extname(path) !== '' || names.some((name) => OTHER_METADATA.test(name));
+  return isOther ? undefined : path;
 }
 
 /** As {@link storePath}, but not for a stored tensor, whose missing chunks are numbers too. */

@@ -1,8 +1,9 @@
 import { show } from '../errors/errors.js';
 import { type Selector, SerializedElementArray } from '../index.js';
-import { readAll, Tensor, type TensorBlock } from '../tensor/index.js';
+import { chunksFor } from '../tensor/chunks.js';
+import { concat, readAll, Tensor, type TensorBlock } from '../tensor/index.js';
 import { type CommonOptions, type Work, WrongCall } from './command.js';
-import { shownPositions } from './display/format-array.js';
+import { EDGE_ITEMS, shortenedAxes } from './display/format-array.js';
 import { readingOptions, storePath, withOpen } from './open-store.js';
 
 /** More values than this are not for reading, and would take much memory as text. */
@@ -70,13 +71,24 @@ export function readToPrint(
   json: boolean | undefined,
   work: Work,
 ): Promise<TensorBlock[]> {
-  const edgesOf = (tensor: Tensor): Tensor =>
-    shownPositions(tensor.shape).reduce(
-      (part, positions, axis) => (positions ? part.take(positions, { axis }) : part),
-      tensor,
-    );
   const parts = json ? tensors : tensors.map(edgesOf);
   if (parts[0].size > MAX_SHOWN)
     throw new Error(`That would print ${parts[0].size} values, and the limit is ${MAX_SHOWN}.`);
   return readAll(parts, work);
+}
+
+/** Chunks of whole rows, as `importNpy` makes them and `exportNpy` joins them. */
+export function rowChunks({ shape, dtype }: Tensor, rows = chunksFor(shape, dtype)[0]): number[] {
+  return shape.map((length, axis) => (axis === 0 ? rows : Math.max(length, 1)));
+}
+
+/** Slices, unlike `take`, read none of the chunks between the corners. */
+function edgesOf(tensor: Tensor): Tensor {
+  return shortenedAxes(tensor.shape).reduce((part, axis) => {
+    const ends = [{ end: EDGE_ITEMS }, { start: -EDGE_ITEMS }];
+    return concat(
+      ends.map((end) => part.select([...Array(axis).fill(null), end])),
+      { axis },
+    );
+  }, tensor);
 }

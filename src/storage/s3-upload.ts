@@ -1,5 +1,6 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join, relative, sep } from 'node:path';
+import { mapAtOnce } from '../async/map-at-once.js';
 import { failure, messageOf, printable } from '../errors/errors.js';
 import { MiB } from '../errors/limits.js';
 import { free } from '../memory/detach.js';
@@ -173,20 +174,20 @@ async function uploadFile(
 }
 
 /** Runs `work` on several items at a time. The first failure ends the others' requests. */
-function inParallel<T>(
+async function inParallel<T>(
   items: T[],
   count: number,
   client: HttpClient,
   work: (item: T, client: HttpClient) => Promise<void>,
 ): Promise<void> {
-  return client.group(async (lane, stop) => {
-    const queue = items.values();
-    const drain = async (): Promise<void> => {
-      for (const item of queue) await work(item, lane);
-    };
-    await Promise.all(Array.from({ length: count }, () => drain().catch(stop)));
-    lane.signal?.throwIfAborted();
-  });
+  await client.group((lane, stop) =>
+    mapAtOnce(items, count, (item) =>
+      work(item, lane).catch((error: unknown) => {
+        stop(error);
+        throw error;
+      }),
+    ),
+  );
 }
 
 /** Clearing up goes on after an abort, gives up soon, and never hides how the work went. */

@@ -61,23 +61,25 @@ describe('the commands that write arrays', { concurrency: 2 }, () => {
       [Number.NaN, 14],
       [2, 9],
     ]);
+    assert.match(await outputOf(cwd, 'info sum'), /^tensor +float64 \[3, 2\] in chunks of \[3, 2\]$/m);
     await assertFails(cwd, 'eval x+z x=in.npy --out other', 2, /unknown name 'z', at character 3\. See/);
     assert.deepEqual(readdirSync(cwd).sort(), ['in.npy', 'sum', 'two.npz']);
   });
 
   test('map and verify take a Zarr store', async (t) => {
     const cwd = scratchFolder(t);
-    await Tensor.from(VALUES).save(join(cwd, 'in.zarr'), { chunks: [2, 2] });
+    await Tensor.from(VALUES).save(join(cwd, 'in.zarr'), { chunks: [2, 1] });
     writeFileSync(
       join(cwd, 'k.mjs'),
       'export default (block) => ({ ...block, data: block.data.map((x) => -x) });',
     );
     await outputOf(cwd, 'map in.zarr k.mjs out');
+    await outputOf(cwd, 'export out out.npy');
     assert.deepEqual(
-      (await contents(cwd, 'out')).values,
+      (await contents(cwd, 'out.npy')).values,
       VALUES.map((row) => row.map((x) => -x)),
     );
-    assert.deepEqual(readdirSync(cwd).sort(), ['in.zarr', 'k.mjs', 'out']);
+    assert.deepEqual(readdirSync(cwd).sort(), ['in.zarr', 'k.mjs', 'out', 'out.npy']);
     truncateSync(join(cwd, 'in.zarr/c/1/0'), 10);
     assert.match(await assertFails(cwd, 'verify in.zarr', 1, /1 of 1 array/), /c.1.0/);
   });

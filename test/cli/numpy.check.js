@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { condaFolder } from '../../.ci/tools.js';
-import { formatArray, shownPositions } from '../../dist/src/cli/display/format-array.js';
+import { formatArray, shortenedAxes } from '../../dist/src/cli/display/format-array.js';
 import { dtypeNamed } from '../../dist/src/values/dtypes.js';
 
 test('arrays of every type, size and scale print as NumPy prints them', () => {
@@ -14,8 +14,10 @@ test('arrays of every type, size and scale print as NumPy prints them', () => {
   const wrong = cases.flatMap(({ dtype, shape, data, text }) => {
     const { Data, parts } = dtypeNamed(dtype);
     const all = new Data(Uint8Array.from(Buffer.from(data, 'base64')).buffer);
-    const axes = [...shownPositions(shape), undefined].map(
-      (shown, n) => shown ?? [...Array(shape[n] ?? parts).keys()],
+    const axes = [...shape, parts].map((length, axis) =>
+      [...Array(length).keys()].filter(
+        (at) => !shortenedAxes(shape).includes(axis) || at < 3 || at >= length - 3,
+      ),
     );
     const offsets = axes.reduce(
       (outer, shown, n) =>

@@ -17,7 +17,7 @@ import {
 } from '../command.js';
 import { adviseForce, localPath, makeStore, outputPath } from '../destination.js';
 import { elementsPath, openAnyStore, readingOptions, withOpen } from '../open-store.js';
-import { withTensor } from '../open-tensor.js';
+import { rowChunks, withTensor } from '../open-tensor.js';
 import { counted, print, printJson } from '../output.js';
 import { copyArrays, reportWritten } from './convert.js';
 
@@ -115,9 +115,7 @@ async function importInto(
   }
   if (files.length === 1) {
     return withTensor(files[0], options, work, (tensor) => {
-      const chunks = rowsPerElement
-        ? tensor.shape.map((length, axis) => (axis ? Math.max(length, 1) : rowsPerElement))
-        : undefined;
+      const chunks = rowChunks(tensor, rowsPerElement);
       return withOpen(tensor.toDisk({ ...work, ...store, chunks }), ({ elements }) => sizeOf(elements));
     });
   }

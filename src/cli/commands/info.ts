@@ -2,6 +2,7 @@ import { formatBytes } from '../../array/describe.js';
 import { readManifest } from '../../folder/manifest.js';
 import { SerializedElementArray, type Shape } from '../../index.js';
 import { withoutSecrets } from '../../storage/remote-location.js';
+import { TENSOR_ATTRIBUTE } from '../../tensor/chunk-store.js';
 import { Tensor } from '../../tensor/index.js';
 import { dtypeNamed } from '../../values/dtypes.js';
 import { type CommonOptions, inParallel, Subcommand, type Work } from '../command.js';
@@ -55,6 +56,8 @@ async function describeFile(input: string, options: CommonOptions, work: Work): 
 function describeStore(path: string, options: CommonOptions): Promise<void> {
   return withOpen(openAnyStore(path, { readOnly: true, codec: AS_STORED }), async (store) => {
     const { pathname, diskBytes, attributes } = store;
+    const isTensor = TENSOR_ATTRIBUTE in attributes && store instanceof SerializedElementArray;
+    const tensor = isTensor ? await Tensor.fromBlocks(store) : undefined;
     const assignedCount = assignedIn(store);
     const facts =
       store instanceof SerializedElementArray
@@ -65,6 +68,7 @@ function describeStore(path: string, options: CommonOptions): Promise<void> {
       return printJson({
         pathname,
         ...facts,
+        tensor: tensor && { shape: tensor.shape, dtype: tensor.dtype, chunks: tensor.chunks },
         assignedCount,
         diskBytes,
         attributes,
@@ -84,9 +88,12 @@ function describeStore(path: string, options: CommonOptions): Promise<void> {
       columns([
         ['store', pathname],
         ['kind', facts.kind],
+        ...(tensor
+          ? [['tensor', `${tensor.dtype} ${listed(tensor.shape)} in chunks of ${listed(tensor.chunks)}`]]
+          : []),
         ...contents,
         ['size', formatBytes(diskBytes) + (compression ? `, compressed with ${compression.codec}` : '')],
-        ['attributes', JSON.stringify(attributes)],
+        ['attributes', JSON.stringify(tensor?.attributes ?? attributes)],
         ['format version', String(formatVersion)],
       ]),
     );

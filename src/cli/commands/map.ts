@@ -24,7 +24,7 @@ import {
   storePath,
   withOpen,
 } from '../open-store.js';
-import { withTensor } from '../open-tensor.js';
+import { rowChunks, withTensor } from '../open-tensor.js';
 import { counted, print, printJson } from '../output.js';
 
 /** Ends the name of the store that is to replace `<out>`, until it is complete. */
@@ -76,7 +76,7 @@ interface Tally {
   kept: number;
 }
 
-/** Opens a store. Any other array is copied to a temporary one under `scratch`, with a chunk in each element. */
+/** Opens a store. Any other array is copied to a temporary one under `scratch`, as blocks of rows. */
 async function withSource<T>(
   input: string,
   scratch: string,
@@ -87,7 +87,9 @@ async function withSource<T>(
   const store = await storePath(input);
   if (store) return withOpen(openAnyStore(store, await readingOptions(store, options.codec, work.pool)), use);
   return withTensor(input, options, work, (tensor) =>
-    withOpen(tensor.toDisk({ ...work, path: scratch }), ({ elements }) => use(elements as AnyStore)),
+    withOpen(tensor.toDisk({ ...work, path: scratch, chunks: rowChunks(tensor) }), ({ elements }) =>
+      use(elements as AnyStore),
+    ),
   );
 }
 

@@ -2,7 +2,9 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { show as quote } from '../../errors/errors.js';
 import { writeWhole } from '../../folder/write-whole.js';
-import { concat, type Tensor } from '../../tensor/index.js';
+import { kernel } from '../../index.js';
+import { workerUrl } from '../../messages/worker-url.js';
+import type { Tensor } from '../../tensor/index.js';
 import { inParallel, Subcommand, WrongCall } from '../command.js';
 import { adviseForce, outputPath } from '../destination.js';
 import { formatArray } from '../display/format-array.js';
@@ -12,6 +14,8 @@ import { listsOf, print, printJson } from '../output.js';
 
 /** The most cells along a side of a heat map. */
 const MAX_CELLS = 1024;
+/** About the most values that one task averages, however wide the rows are. */
+const TILE_ITEMS = 2 ** 22;
 
 /** `show <in> [selection]` */
 export const show = new Subcommand('show <in> [selection]', 'Print values, as NumPy does', [
@@ -76,30 +80,25 @@ function asMatrix(tensor: Tensor): Tensor {
   );
 }
 
-/** A matrix of at most {@link MAX_CELLS} a side, in which each value is the mean of a rectangle. It is one pass. */
+/** A matrix of at most {@link MAX_CELLS} a side, in which each value is the mean of a cell. It takes one pass. */
 function shrunk(matrix: Tensor): Tensor {
-  if (matrix.shape.every((length) => length <= MAX_CELLS)) return matrix;
-  const [bands, strips] = matrix.shape.map(equalCells);
-  const rows = bands.map((band) =>
-    strips.map((strip) =>
-      matrix
-        .select([band.range, strip.range])
-        .astype('float64')
-        .reshape([band.count, band.size, strip.count, strip.size])
-        .mean({ axis: [1, 3], skipNaN: true }),
-    ),
-  );
-  return concat(rows.map((row) => concat(row, { axis: 1 })));
+  const { shape, chunks } = matrix;
+  const cell = shape.map((length, axis) => cellLength(length, chunks[axis]));
+  if (cell.every((length) => length === 1)) return matrix;
+  const inCells = (length: number, axis: number): number => cell[axis] * Math.ceil(length / cell[axis]);
+  const rows = inCells(chunks[0], 0);
+  return matrix
+    .astype('float64')
+    .rechunk([rows, inCells(Math.min(chunks[1], TILE_ITEMS / rows), 1)])
+    .mapChunks(kernel(workerUrl('cli/cell-means.js'), 'cellMeans'), { args: cell })
+    .select(cell.map((step) => ({ step })));
 }
 
-/** Cuts an axis into a run of equal cells, and then a shorter last cell if there is a remainder. */
-function equalCells(
-  length: number,
-): { range: { start: number; end: number }; count: number; size: number }[] {
-  const size = Math.ceil(length / MAX_CELLS);
-  const cut = length - (length % size);
-  const cells = [{ range: { start: 0, end: cut }, count: cut / size, size }];
-  return cut === length
-    ? cells
-    : [...cells, { range: { start: cut, end: length }, count: 1, size: length - cut }];
+/** The length of a cell along an axis. One that lines up with the chunks is preferred, as each is then read once. */
+function cellLength(length: number, chunk: number): number {
+  const least = Math.ceil(length / MAX_CELLS);
+  for (let size = least; size < 2 * least && chunk < length; size++) {
+    if (chunk % size === 0 || size % chunk === 0) return size;
+  }
+  return least;
 }

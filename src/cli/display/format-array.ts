@@ -1,20 +1,19 @@
-import type { Shape } from '../../index.js';
+import { lengthOf, type Shape } from '../../shapes/shape.js';
 import { formatItems, formatScalar, type TypedBlock } from './format-numbers.js';
 
 /** NumPy's default print options. */
 const THRESHOLD = 1000;
-const EDGE_ITEMS = 3;
 const LINE_WIDTH = 75;
 
-/** For each axis, the positions that are shown, or undefined for all. Of a large array they are the first and last few. */
-export function shownPositions(shape: Shape): (number[] | undefined)[] {
-  const isLarge = shape.reduce((size, length) => size * length, 1) > THRESHOLD;
-  const edges = (length: number): number[] =>
-    Array.from({ length: 2 * EDGE_ITEMS }, (_, n) => (n < EDGE_ITEMS ? n : length - 2 * EDGE_ITEMS + n));
-  return shape.map((length) => (isLarge && length > 2 * EDGE_ITEMS ? edges(length) : undefined));
+/** How many positions are shown at each end of a shortened axis. */
+export const EDGE_ITEMS = 3;
+
+/** The axes of which only the ends are shown. */
+export function shortenedAxes(shape: Shape): number[] {
+  return lengthOf(shape) > THRESHOLD ? [...shape.keys()].filter((axis) => shape[axis] > 2 * EDGE_ITEMS) : [];
 }
 
-/** The lines that NumPy's `print` gives for an array of this shape, of which `block` has the {@link shownPositions}. */
+/** The lines that NumPy's `print` gives for an array of this shape, of which `block` has what is shown. */
 export function formatArray(block: TypedBlock, shape: Shape): string[] {
   if (shape.length === 0) return [formatScalar(block)];
   if (shape.includes(0)) return ['[]'];
