@@ -64,3 +64,10 @@ export async function open(path, settings) {
   };
   return asStore(await SerializedElementArray.create([count], options), settings);
 }
+
+/** @param {string} location @param {import('../jobs/index.js').Settings} settings */
+export async function openZarr(location, { threads }) {
+  const { Tensor } = await import('../../dist/src/tensor/index.js');
+  const tensor = await Tensor.open(location, { pool: sharedPool(threads) });
+  return { sum: () => tensor.sum().item() };
+}

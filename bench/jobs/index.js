@@ -23,6 +23,7 @@ import sweep from './sweep.js';
 import tensor from './tensor.js';
 import tensorMemory from './tensor-memory.js';
 import write from './write.js';
+import zarr from './zarr.js';
 
 /**
  * @typedef {object} Settings
@@ -104,5 +105,6 @@ export const rows = [
   npy,
   tensor,
   tensorMemory,
+  zarr,
   cluster,
 ].flat();
