@@ -8,7 +8,7 @@ import { forGroups, Items, spacingOf } from './items.js';
 import { kernel } from './kernel.js';
 import { type Place, SCRATCH, shifted, transposed } from './memory.js';
 
-/** A tile is this many rows of two vectors. With its operands, that fills the 16 registers of x86. */
+/** A tile is this many rows of two vectors. With its operands, that takes the 16 registers of x86. */
 const TILE_ROWS = 4;
 
 /** The depth of a panel. One of `b` is then 16 KiB, and stays in the first cache. */
