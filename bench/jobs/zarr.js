@@ -51,7 +51,7 @@ async function prepare(trial) {
 export default [
   {
     name: 'Zarr total, zstd',
-    settings: { bytes: 4 * MiB, count: 64, copies: 1 },
+    settings: { bytes: 4 * MiB, count: 64, warmUpCount: 64, copies: 1 },
     script: SCRIPT,
     entrants: ['ours', 'zarrita', 'dask'],
     targets: [
