@@ -30,10 +30,12 @@ export interface ChunkKernel {
   converts: boolean;
 }
 
-/** A random order of rows, in two rounds. See workers/tensor/shuffle.ts. */
+/** One round of a random order of rows. See workers/tensor/shuffle.ts. */
 export interface Shuffle {
-  round: 1 | 2;
   groupRows: number;
+  /** The round mixes sets of this many groups, which lie `stride` groups apart. */
+  setGroups: number;
+  stride: number;
   seed: number;
 }
 

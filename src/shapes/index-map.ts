@@ -42,7 +42,9 @@ export function invertMap(map: IndexMap): (index: number) => number | undefined 
 
 /** The strides of a shape's own row-major order. */
 export function stridesOf(shape: Shape): number[] {
-  return shape.map((_, axis) => lengthOf(shape.slice(axis + 1)));
+  const strides = new Array<number>(shape.length);
+  for (let axis = shape.length - 1, stride = 1; axis >= 0; stride *= shape[axis--]) strides[axis] = stride;
+  return strides;
 }
 
 /** Each stride exceeds the reach of all smaller ones, so dividing by them in turn finds the coordinates. */

@@ -1,9 +1,9 @@
 import { randomInt } from 'node:crypto';
 import { failure, invalid, show } from '../errors/errors.js';
-import { checkLimit } from '../errors/limits.js';
+import { checkLimit, KiB } from '../errors/limits.js';
 import { copyShared } from '../messages/tensor-boxes.js';
 import type { Part } from '../messages/tensor-pass.js';
-import { lengthOf } from '../shapes/shape.js';
+import { lengthOf, type Shape } from '../shapes/shape.js';
 import { allIndices } from '../store/elements.js';
 import { release } from '../values/release.js';
 import { CHUNK_BYTES } from './chunks.js';
@@ -13,6 +13,12 @@ import { blockOf } from './read.js';
 import { flag } from './reductions.js';
 import { Request, Run } from './run.js';
 import type { BatchOptions, TensorBlock } from './types.js';
+
+/** A shuffle takes one more round sooner than read runs of rows that are shorter than this. */
+const LEAST_RUN_BYTES = 8 * KiB;
+
+/** But a round always mixes up to this many groups. */
+const FEW_GROUPS = 32;
 
 /**
  * Batches of the rows of some nodes. Rows are computed a group at a time, and the next group while this one is
@@ -50,11 +56,9 @@ export function batchesOf(nodes: readonly Node[], given: BatchOptions): AsyncIte
         seed === undefined
           ? randomInt(2 ** 32)
           : Number(BigInt.asUintN(32, seed ^ ((seed >> 32n) * 0x9e3779b1n)));
-      const ordered = isShuffled ? nodes.map((node) => shuffled(node, groupRows, key)) : nodes;
-      const goals = ordered.map((node) => {
-        const chunks = node.shape.map((length, axis) => (axis === 0 ? groupRows : Math.max(1, length)));
-        return { node, output: { chunks, delivery: { kind: 'return' as const } } };
-      });
+      const ordered = isShuffled ? nodes.map((node) => shuffled(node, groupRows, rowBytes, key)) : nodes;
+      const delivery = { kind: 'return' } as const;
+      const goals = ordered.map((node) => ({ node, output: { chunks: groupOf(node, groupRows), delivery } }));
       const stop = new AbortController();
       const signal = options.signal ? AbortSignal.any([options.signal, stop.signal]) : stop.signal;
       const request = new Request(nodes, { ...options, signal });
@@ -117,20 +121,27 @@ export function seedOf(seed: unknown): bigint {
 }
 
 /** A node's rows in a random order. See workers/tensor/shuffle.ts. */
-function shuffled(node: Node, groupRows: number, seed: number): Node {
+function shuffled(node: Node, groupRows: number, rowBytes: number, seed: number): Node {
   const { shape, dtype } = node;
-  const facts = {
-    shape,
-    dtype,
-    chunks: shape.map((length, axis) => (axis === 0 ? groupRows : Math.max(1, length))),
-  };
-  const taken = (input: Node, round: 1 | 2): Node => {
-    const order = makeNode(
-      { kind: 'shuffle', round, groupRows, seed },
-      { shape: [shape[0]], dtype: 'int64', chunks: [groupRows] },
-    );
+  const facts = { shape, dtype, chunks: groupOf(node, groupRows) };
+  const round = (input: Node, setGroups: number, stride: number): Node => {
+    const indices = { shape: [shape[0]], dtype: 'int64', chunks: [groupRows] };
+    const order = makeNode({ kind: 'shuffle', groupRows, setGroups, stride, seed }, indices);
     return makeNode({ kind: 'take', axis: 0 }, facts, [input, order]);
   };
-  const first = taken(node, 1);
-  return shape[0] <= groupRows ? first : taken(makeNode({ kind: 'checkpoint' }, facts, [first]), 2);
+  const groups = Math.ceil(shape[0] / groupRows);
+  const most =
+    rowBytes >= LEAST_RUN_BYTES ? groups : Math.max(FEW_GROUPS, (groupRows * rowBytes) / LEAST_RUN_BYTES);
+  let rounds = 1;
+  while (most ** rounds < groups) rounds++;
+  const setGroups = Math.ceil(groups ** (1 / rounds));
+  let mixed = round(node, 1, 1);
+  for (let stride = 1; stride < groups; stride *= setGroups) {
+    mixed = round(makeNode({ kind: 'checkpoint' }, facts, [mixed]), setGroups, stride);
+  }
+  return mixed;
+}
+
+function groupOf({ shape }: Node, groupRows: number): Shape {
+  return shape.map((length, axis) => (axis === 0 ? groupRows : Math.max(1, length)));
 }

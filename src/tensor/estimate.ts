@@ -251,7 +251,7 @@ export class Estimate {
         this.bytesRead(input, tile),
       );
     if (indices.kind === 'shuffle') {
-      const groups = indices.round === 1 ? 1 : Math.min(count, Math.ceil(input.shape[0] / indices.groupRows));
+      const groups = Math.min(indices.groupRows, indices.setGroups);
       return runs(indices.groupRows / groups, groups);
     }
     const distance = step ?? input.shape[axis] / count;

@@ -78,8 +78,13 @@ export interface Outline {
 export interface Fused {
   outlines: Outline[];
   leaves: Leaf[];
-  /** For each producer that is loaded, the node that it gives and the box of it that is needed. */
-  origins: Map<Producer, { node: Node; need: Box }>;
+  origins: Map<Producer, Origin>;
+}
+
+/** The node that a producer gives to a loop, and the box of it that is needed. */
+export interface Origin {
+  node: Node;
+  need: Box;
 }
 
 type End = { term: Term; sink: Sink; edges?: Build };

@@ -124,7 +124,7 @@ test('the plans of the large jobs fit 128 MiB at any size', async () => {
     ];
     for (const job of jobs) {
       const plan = job.explain({ maxMemory: 128 * MiB });
-      assert.ok(plan.peakBytes <= 128 * MiB && plan.passes <= 3, String(plan));
+      assert.ok(plan.peakBytes <= 128 * MiB && plan.bytesRead <= 8 * 4 * x.size, String(plan));
     }
     await x.close();
   }

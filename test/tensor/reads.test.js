@@ -131,6 +131,13 @@ test('a rechunk from rows to columns reads the data twice, however little memory
   assert.equal((await assertReads(2, columns, 'toDisk', { maxMemory: 12 * MiB })).writes > 16, true);
 });
 
+test('a rechunk whose pieces would be tiny goes through several copies', async () => {
+  const options = { maxMemory: MiB };
+  const part = x.slice(0, 2001).rechunk([2001, 5]);
+  assert.ok(part.explain(options).passes > 2);
+  assert.deepEqual(await (await part.toDisk(options)).read(), await part.read());
+});
+
 test('a shuffled epoch reads the data a few times, and an ordered one once', async () => {
   for (const [shuffle, most] of [
     [false, 1.05],

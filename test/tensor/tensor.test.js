@@ -296,6 +296,23 @@ test('batches gives each row once, keeps a list aligned, and mixes the whole ten
   assert.deepEqual((await epoch([labels.slice(0, 0)], { size: 4, shuffle: true })).sizes, []);
 });
 
+test('a shuffle of very many groups of rows takes more rounds, and still mixes them all', async () => {
+  const rows = 20_011;
+  const x = Tensor.arange(rows * 16)
+    .reshape([rows, 16])
+    .divide(16);
+  const {
+    firsts: [order],
+  } = await epoch([x], { ...home, size: 300, shuffle: true, seed: 3, maxMemory: 400 * KiB });
+  assert.deepEqual(
+    order.toSorted((a, b) => a - b),
+    upTo(rows),
+  );
+  for (const batch of [order.slice(0, 300), order.slice(9000, 9300)]) {
+    assert.equal(new Set(batch.map((row) => Math.floor(row / 2002))).size, 10);
+  }
+});
+
 test('a loop over batches may write to its tensor', async () => {
   const x = await counting([6], [2]);
   for await (const { data } of batches(x, { size: 2 })) await x.write([data[0]], -1);

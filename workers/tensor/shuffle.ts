@@ -1,7 +1,8 @@
-// A shuffle of more rows than memory holds, in two rounds that each work on one group of rows at a time.
-// Round 1 shuffles each group. Round 2 deals the groups out like packs of cards, the top row of each, then the
-// second of each and so on, cuts that into new groups, and shuffles those. So a new group has an equal share of
-// every old one, and each share is one run of rows. An order is a function of the position, and takes no memory.
+// A shuffle of more rows than memory holds, in rounds that each make one group of rows at a time. A round takes a
+// set of groups and deals them out like packs of cards: the top row of each, then the second of each, and so on. It
+// cuts that into new groups, and shuffles each. So a new group has an equal share of every old one in its set, and
+// each share is one run of rows. In the first round a set is one group, and after the last every group has rows of
+// every other. An order is a function of the position, and takes no memory.
 import type { Box } from '../../src/formats/format.js';
 import type { ProducerOf } from '../../src/messages/tensor-pass.js';
 import { itemsAt } from '../simd/memory.js';
@@ -9,25 +10,31 @@ import { itemsAt } from '../simd/memory.js';
 const ROUNDS = 8;
 
 /** For each position of a box, the row of the round's input that goes there. */
-export function fillShuffle(
-  { round, groupRows, seed, shape: [rows] }: ProducerOf<'shuffle'>,
-  box: Box,
-  address: number,
-): void {
-  const halves = itemsAt('uint32', address, 2 * box.shape[0]) as Uint32Array;
+export function fillShuffle(shuffle: ProducerOf<'shuffle'>, box: Box, address: number): void {
+  const {
+    groupRows,
+    setGroups,
+    stride,
+    shape: [rows],
+  } = shuffle;
+  const halves = itemsAt('uint32', address, 2 * box.shape[0]);
   const groups = Math.ceil(rows / groupRows);
-  // Only this many rows are dealt before the last group runs out.
-  const dealtFromAll = (rows - (groups - 1) * groupRows) * groups;
+  const seed = mix(mix(shuffle.seed, stride), setGroups);
+  const rowsIn = (group: number): number => Math.min(groupRows, rows - group * groupRows);
   for (let n = 0; n < box.shape[0]; n++) {
     const position = box.start[0] + n;
-    const first = position - (position % groupRows);
-    const key = mix(mix(seed, round), first / groupRows);
-    let row = first + permute(position - first, Math.min(groupRows, rows - first), key);
-    if (round === 2) {
-      const [packs, dealt] = row < dealtFromAll ? [groups, row] : [groups - 1, row - dealtFromAll / groups];
-      const depth = Math.floor(dealt / packs);
-      row = permute(dealt % packs, packs, mix(mix(seed, 3), depth)) * groupRows + depth;
-    }
+    const group = Math.floor(position / groupRows);
+    const member = Math.floor(group / stride) % setGroups;
+    const first = group - member * stride;
+    const members = Math.min(setGroups, Math.ceil((groups - first) / stride));
+    const lastRows = rowsIn(first + (members - 1) * stride);
+    const turn = member * groupRows + permute(position % groupRows, rowsIn(group), mix(seed, group));
+    // Once the last pack has run out, the others are dealt on.
+    const packs = turn < lastRows * members ? members : members - 1;
+    const dealt = packs === members ? turn : turn - lastRows;
+    const depth = Math.floor(dealt / packs);
+    const pack = packs > 1 ? permute(dealt % packs, packs, mix(~seed, depth)) : 0;
+    const row = (first + pack * stride) * groupRows + depth;
     halves[2 * n] = row;
     halves[2 * n + 1] = row / 2 ** 32;
   }
