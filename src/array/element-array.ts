@@ -138,7 +138,15 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
    */
   getCached(index: Index): Promise<T>;
   getCached(...args: unknown[]): Promise<T> {
-    return this.#call((elements) => elements.read(this.#indexIn(args), CACHED) as Promise<T>);
+    const elements = this[ELEMENTS];
+    try {
+      // A hit is over at once, so it is spared the cost of a place in the order of calls.
+      Call.assertOpen(elements.gates);
+      const index = this.#indexIn(args);
+      return (elements.findCached?.(index) ?? this.#call(() => elements.read(index, CACHED))) as Promise<T>;
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /**

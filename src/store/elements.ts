@@ -52,6 +52,8 @@ export interface Source extends Numbered {
   /** How many are assigned, or a cheap upper bound on that. */
   mostAssigned(): number;
   read(index: number, options?: ReadOptions): Promise<unknown>;
+  /** What a cached `read` would give, if that takes no waiting for other calls. */
+  findCached?(index: number): Promise<unknown> | undefined;
   /** About how much memory an element takes, or 0 if that is not known. */
   memoryOf(index: number): number;
 }

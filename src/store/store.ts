@@ -109,13 +109,18 @@ export class Store {
   /** Reads a value. */
   read(slot: number, options: ReadOptions = {}): Promise<unknown> {
     const { signal, cached, ahead } = options;
-    const known = cached && this.order.isFree(slot, 'read') && this.cache.find(slot, ahead);
+    const known = cached && this.findCached(slot, ahead);
     if (known) return known;
     return Call.run({ claims: [this.claim('read', slot)], isDirect: true, signal }, () =>
       cached
         ? this.cache.get(slot, () => this.#load(slot, options), ahead)
         : this.#load(slot, options).then(({ value }) => value),
     );
+  }
+
+  /** A slot's cached value, unless a pending write comes first. */
+  findCached(slot: number, ahead?: ReadAhead): Promise<unknown> | undefined {
+    return this.order.isFree(slot, 'read') ? this.cache.find(slot, ahead) : undefined;
   }
 
   /** Starts writes. If any value is refused, it throws, and nothing has been written or detached. */

@@ -94,6 +94,10 @@ export class StoredElements implements Elements {
     return this.store.read(index, options);
   }
 
+  findCached(index: number): Promise<unknown> | undefined {
+    return this.store.findCached(index);
+  }
+
   assertWritable(): void {
     this.store.assertWritable();
   }

@@ -22,7 +22,8 @@ export interface TaskAccess {
   control: Float64Array;
   /** Reads an element file. An error names the element as `index`. */
   read(store: StoreRef, slot: number, index: number): Promise<Packed>;
-  countRead(bytes: number): void;
+  /** Counts a file's bytes, and notes the size of its value in memory. */
+  countRead(bytes: number, valueBytes?: number): void;
   /** Has the main thread read an element of an input. Absent where it can't. */
   ask?(request: Omit<InputRequest, 'id'>): Promise<Packed>;
 }

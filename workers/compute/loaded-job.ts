@@ -16,6 +16,8 @@ export const DROPPED: unique symbol = Symbol('dropped');
 /** A job with its kernels and codecs loaded. */
 export class LoadedJob {
   readonly spec: JobSpec;
+  /** Loaded only for a job that may be computed straight from its files. */
+  streamed: typeof import('./streamed.js') | undefined;
   readonly #kernels: BoundKernel[] = [];
   readonly #sourceCodecs: (Coder | undefined)[] = [];
   readonly #aliases: Aliases;
@@ -36,6 +38,7 @@ export class LoadedJob {
     for (const { codec } of job.sources) loaded.#sourceCodecs.push(await loadCoding(codec));
     if (typeof job.combine === 'object') loaded.#combine = await bindKernel(job.combine, -1);
     loaded.#codec = await loadCoding(job.codec);
+    if (mayStream(job)) loaded.streamed = await import('./streamed.js');
     return loaded;
   }
 
@@ -97,4 +100,11 @@ export class LoadedJob {
     scope.buffers.add(packed);
     return decodeValue(packed, this.#sourceCodecs[source]);
   }
+}
+
+/** Whether a job only sums plain files, or only writes arithmetic on them. */
+function mayStream({ sources, zipped, stages, combine, target, codec }: JobSpec): boolean {
+  if (zipped !== undefined || sources.some((source) => !source.store || source.codec)) return false;
+  if (combine) return combine === 'sum' && stages.length === 0;
+  return !!target && !codec && stages.length > 0 && stages.every(({ kind }) => kind === 'arithmetic');
 }

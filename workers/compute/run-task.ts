@@ -20,7 +20,6 @@ import { writeElement } from '../elements/write-element.js';
 import { type Scope, type TaskAccess, Written } from './bound-kernel.js';
 import { BufferScope, collectKernelGarbage } from './buffer-scope.js';
 import { DROPPED, LoadedJob } from './loaded-job.js';
-import { streamSum } from './streamed-sum.js';
 
 /** A value, and the buffers that were lent for it. */
 interface PartialResult {
@@ -77,10 +76,12 @@ class TaskRun implements TaskAccess {
   readonly #job: LoadedJob;
   readonly #computed: Computed;
   readonly #outbox: Set<ArrayBuffer>;
+  #streamed: LoadedJob['streamed'];
 
   constructor(job: LoadedJob, port: MessagePort | undefined, computed: Computed, outbox: Set<ArrayBuffer>) {
     this.ask = port && askThrough(port);
     this.#job = job;
+    this.#streamed = job.streamed;
     this.#computed = computed;
     this.#outbox = outbox;
   }
@@ -88,17 +89,17 @@ class TaskRun implements TaskAccess {
   async read(store: StoreRef, slot: number, index: number): Promise<Packed> {
     try {
       const { packed, size, bytes } = await readElement({ store, slot });
-      this.countRead(size);
-      this.#computed.largestBytes = Math.max(this.#computed.largestBytes, bytes);
+      this.countRead(size, bytes);
       return packed;
     } catch (error) {
       throw renamed(error, slot, `Element ${index}`, { index });
     }
   }
 
-  readonly countRead = (bytes: number): void => {
+  readonly countRead = (bytes: number, valueBytes = 0): void => {
     this.#computed.reads++;
     this.#computed.bytesRead += bytes;
+    this.#computed.largestBytes = Math.max(this.#computed.largestBytes, valueBytes);
   };
 
   async compute(items: Item[]): Promise<void> {
@@ -110,16 +111,12 @@ class TaskRun implements TaskAccess {
     let returnedBytes = 0;
     for (let n = 0; n < items.length; n++) {
       if (this.control[CONTROL.cancelled] || returnedBytes > RETURNED_BYTES) return;
-      const result = await this.#computeOne(items[n], fold);
+      const summed = spec.combine && this.#streamed ? await this.#sumRun(items, n, fold) : 0;
+      const result = summed > 0 ? null : await this.#computeOne(items[n], fold);
       results.push(result);
       if (result && typeof result === 'object') returnedBytes += packedBytes(result);
-      const leaf = fold.stack.at(-1)?.value;
-      for (const size of leaf ? await streamSum(spec, items, n, leaf.value, leaf.buffers) : []) {
-        this.countRead(size);
-        results.push(null);
-        n++;
-      }
-      if (leaf) await fold.advanceTo(items[n + 1]?.index);
+      for (const last = n + summed - 1; n < last; n++) results.push(null);
+      if (spec.combine) await fold.advanceTo(items[n + 1]?.index);
       collectKernelGarbage();
     }
     const [root] = fold.stack;
@@ -138,11 +135,24 @@ class TaskRun implements TaskAccess {
     this.#computed.reduced = buffers.send(this.#job.encode(value, index), this.#outbox);
   }
 
+  /** Adds up the items from a position on straight from their files, if it can. Gives how many. */
+  async #sumRun(items: Item[], position: number, fold: TreeFold<PartialResult>): Promise<number> {
+    const scope = this.#scope(items[position].index, new BufferScope());
+    const sum = await this.#streamed?.streamSum(this.#job.spec, items, position, scope);
+    if (sum) fold.stack.push({ index: scope.index, value: { value: sum.value, buffers: scope.buffers } });
+    return sum?.count ?? 0;
+  }
+
   async #computeOne(item: Item, fold: TreeFold<PartialResult>): Promise<number | Packed | null> {
     const { target: store, combine, uncommitted } = this.#job.spec;
     const target = store && { store, slot: item.target as number, inPlace: item.inPlace && !uncommitted };
     const buffers = new BufferScope();
-    const value = await this.#job.evaluate(item, { ...this.#scope(item.index, buffers), target });
+    const scope = { ...this.#scope(item.index, buffers), target };
+    const written =
+      target && this.#streamed && (await this.#streamed.streamArithmetic(this.#job.spec, item, scope));
+    // The next elements are likely to be like this one, and trying costs a small one much.
+    if (target && !written) this.#streamed = undefined;
+    const value = written ?? (await this.#job.evaluate(item, scope));
     if (value === DROPPED) {
       buffers.end();
       return null;

@@ -76,12 +76,21 @@ export function tableStart(parts: number): number {
 
 /** Puts an entry into a table of blocks. */
 export function writeEntry(bytes: Buffer, at: number, block: BlockEntry): void {
-  bytes.writeUIntLE(block.start, at + IN_ENTRY.start, 6);
+  // Buffer's own methods check each argument, which shows in the speed of a write.
+  putWord(bytes, at + IN_ENTRY.start, block.start);
+  putWord(bytes, at + IN_ENTRY.start + 4, block.start / 2 ** 32);
   bytes[at + IN_ENTRY.codec] = block.codec ? COMPRESSION_CODECS.indexOf(block.codec) + 1 : 0;
   bytes[at + IN_ENTRY.width] = block.width;
-  bytes.writeUInt32LE(block.storedBytes, at + IN_ENTRY.storedBytes);
-  bytes.writeUInt32LE(block.checksum, at + IN_ENTRY.checksum);
-  bytes.writeUInt32LE(block.storedChecksum, at + IN_ENTRY.storedChecksum);
+  putWord(bytes, at + IN_ENTRY.storedBytes, block.storedBytes);
+  putWord(bytes, at + IN_ENTRY.checksum, block.checksum);
+  putWord(bytes, at + IN_ENTRY.storedChecksum, block.storedChecksum);
+}
+
+function putWord(bytes: Buffer, at: number, word: number): void {
+  bytes[at] = word;
+  bytes[at + 1] = word >>> 8;
+  bytes[at + 2] = word >>> 16;
+  bytes[at + 3] = word >>> 24;
 }
 
 /** Takes an entry from a table of blocks. */

@@ -166,7 +166,13 @@ export class ElementReader {
       let last = first;
       if (isChained && endOf(first) < end && !block(first).codec) {
         const limit = Math.min(end, position + RUN_BYTES);
-        while (endOf(last) < limit && endOf(last + 1) <= limit && !block(last + 1).codec) last++;
+        const most = Math.max(
+          first,
+          (limit === bodyBytes ? Math.ceil(limit / blockBytes) : Math.floor(limit / blockBytes)) - 1,
+        );
+        // A compressed block would have made the file shorter.
+        if (this.size === this.#header.start + bodyBytes) last = most;
+        while (last < most && !block(last + 1).codec) last++;
       }
       const length = endOf(last) - position;
       await this.#readBlocks(first, last, targets.take(length), length);

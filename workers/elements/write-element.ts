@@ -139,6 +139,21 @@ export class ElementWriter {
       if (compression) await this.#flush();
       const toBoundary = WRITE_BYTES - (this.#position % WRITE_BYTES);
       if (this.#nextStart - this.#position >= toBoundary) await this.#flush(toBoundary);
+      this.#takeBlocks(bytes, compression, compressor);
+    }
+  }
+
+  /**
+   * Takes one block to compress, or plain ones up to where the next write ends. It is apart from the waiting,
+   * since V8 takes far longer to optimise a loop in an async function.
+   */
+  #takeBlocks(
+    bytes: ViewCursor,
+    compression: Compression | undefined,
+    compressor: Compressor | undefined,
+  ): void {
+    const end = this.#position + WRITE_BYTES - (this.#position % WRITE_BYTES);
+    do {
       const n = Math.floor(this.#taken / this.#blockBytes);
       const length = Math.min(this.#blockBytes, this.#bodyBytes - n * this.#blockBytes);
       let filled = this.#taken - n * this.#blockBytes;
@@ -161,7 +176,7 @@ export class ElementWriter {
       if (compression && compressor) Object.assign(entry, this.#compress(n, length, compression, compressor));
       writeEntry(this.#header, this.#entryAt(n), entry);
       this.#nextStart += entry.storedBytes;
-    }
+    } while (!compression && bytes.remaining > 0 && this.#nextStart < end);
   }
 
   /** Queues the block that has been gathered, compressed if that shrinks it. Gives what its entry must then say. */

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { isDeepStrictEqual } from 'node:util';
 import { WorkerPool } from 'serialized-element-arrays';
 import { runProgram } from '../../support/program.js';
 import { sharedPool, upTo } from '../../support/shared-pool.js';
@@ -17,12 +18,9 @@ function numbers(Type, seed) {
   return data;
 }
 
-/** A stage makes the workers read whole elements, and add those. */
-const sumOfWholes = (array) =>
-  array
-    .lazy()
-    .filter(() => true)
-    .sum();
+/** A stage makes the workers read whole elements. */
+const wholes = (array) => array.lazy().filter(() => true);
+const sumOfWholes = (array) => wholes(array).sum();
 
 test('a sum of large elements has the same bits as one of whole values, and reads each once', async (t) => {
   const single = new WorkerPool({ threads: 1 });
@@ -87,4 +85,61 @@ test('a sum of large elements works without WebAssembly', async () => {
     { flags: ['--jitless'] },
   );
   assert.equal(stdout, 'undefined 10\n', stderr);
+});
+
+const bitsOf = (value) => {
+  const data = value.data ?? value;
+  return {
+    ...(value.data && value),
+    data: Buffer.from(data.buffer).toString('latin1'),
+    type: data.constructor,
+  };
+};
+
+test('arithmetic on large elements has the same bits as on whole values', async () => {
+  const block = (data, fields) => ({ data, shape: [LENGTH, 1], ...fields });
+  const special = (Type) => numbers(Type, 3).fill(-0, 1, 5).fill(Infinity, 5, 9).fill(1e-42, 9, 13);
+  const [left, right] = await Promise.all(
+    [0, 1].map((side) =>
+      store([
+        numbers(Float64Array, side).fill(-0, 0, 1),
+        special(Float32Array).fill(side + 0.5, 0, 9),
+        block(special(Float64Array).reverse(), { label: side, dtype: 'float64' }),
+        block(numbers(Float32Array, side), { label: side }),
+        side ? numbers(Float32Array, 1) : numbers(Float64Array, 1),
+        side ? block(numbers(Float64Array, 1)) : numbers(Float64Array, 1),
+        Float32Array.of(side + 1),
+      ]),
+    ),
+  );
+  const chains = [
+    (a) => a.add(right),
+    (a) => a.subtract(0.1),
+    (a) => a.multiply(right).subtract(left).divide(0.7).multiply(-0),
+  ];
+  for (const chain of chains) {
+    const [streamed, expected] = [await chain(left.lazy()).toDisk(), await chain(wholes(left)).toDisk()];
+    for (const index of upTo(left.length)) {
+      const [a, b] = [await streamed.get(index), await expected.get(index)].map(bitsOf);
+      assert.ok(isDeepStrictEqual(a, b), `${chain}, element ${index}`);
+    }
+    await Promise.all([streamed.close(), expected.close()]);
+  }
+});
+
+test('arithmetic in place keeps the old value when an operand turns out to be damaged', async () => {
+  const [a, b] = await Promise.all([0, 1].map((seed) => store([numbers(Float64Array, seed)])));
+  const { reads } = pool.stats;
+  await a.multiply(2, { into: a });
+  assert.equal(pool.stats.reads - reads, 1);
+  const bytes = readFileSync(b.filename(0));
+  bytes[1_100_000] ^= 1;
+  writeFileSync(b.filename(0), bytes);
+  const files = readdirSync(a.pathname);
+  await assert.rejects(a.add(b, { into: a }), { code: 'ERR_CORRUPT', index: 0, path: b.filename(0) });
+  assert.deepEqual(
+    await a.get(0),
+    numbers(Float64Array, 0).map((x) => 2 * x),
+  );
+  assert.deepEqual(readdirSync(a.pathname), files);
 });
