@@ -16,33 +16,33 @@ import { RemoteSession, type RemoteSettings } from './remote-session.js';
 export interface BullMQExecutorOptions {
   /**
    * A `redis://` or `rediss://` URL, ioredis options such as `{ host, port }`, or an ioredis client. A client
-   * only lends its options: it is neither used nor closed.
+   * only lends its options: it is neither used nor closed. Redis Cluster is not supported.
    */
   connection: string | object;
-  /** The name that the workers were given as `--queue`. */
+  /** The name that the workers were given as `--queue`. Several callers can share it. */
   queue: string;
   /** How many milliseconds a call goes on without Redis, or without any worker. The default is 5,000. */
   timeout?: number;
   /**
-   * A shared folder, under the workers' `--root`, for results on their way back. The default is the folder
-   * that holds the call's store.
+   * A shared folder, under the workers' `--root`, for results on their way back, for the draft of a tensor that is
+   * saved to S3, and for the stores of a tensor that has no stored input. The default is the folder that holds the
+   * call's store or file.
    */
   path?: string | URL;
 }
 
 /**
  * Runs calls on other machines, through BullMQ and Redis. Give it as the `executor` option of `generate`,
- * `map`, `treeReduce` or `toDisk`. Every machine must see the stores and the kernels at the same paths.
+ * `map`, `treeReduce` or `toDisk`, or of any run of a tensor. Every machine must see the stores, the files and the
+ * kernels at the same paths.
+ *
+ * A kernel can run more than once for an element: one result counts, but side effects repeat. Workers read stores
+ * only, so an array with its own `readElement` must first be stored with `disk`, and a dictionary must be shallow.
+ * Shared memory in `args`, or in what a kernel throws, is refused.
  */
 export class BullMQExecutor implements Executor, AsyncDisposable {
   /** @internal */
-  readonly [BACKEND]: Backend = {
-    gate: new Gate('The executor', async () => {
-      // What is left belongs to streams that were never read to their end.
-      await Promise.all([...this.#sessions].map((session) => session.close()));
-    }),
-    openSession: (setup) => this.#openSession(setup),
-  };
+  readonly [BACKEND]: Backend;
   readonly #settings: RemoteSettings;
   readonly #sessions = new Set<Session>();
 
@@ -57,9 +57,17 @@ export class BullMQExecutor implements Executor, AsyncDisposable {
       timeout,
       path: path === undefined ? undefined : absolutePath(path, 'path'),
     };
+    this[BACKEND] = {
+      gate: new Gate('The executor', async () => {
+        // What is left belongs to streams that were never read to their end.
+        await Promise.all([...this.#sessions].map((session) => session.close()));
+      }),
+      path: this.#settings.path,
+      openSession: (setup) => this.#openSession(setup),
+    };
   }
 
-  /** Waits for pending calls, and refuses new ones. The workers go on running. */
+  /** Waits for pending calls, refuses new ones, and ends unfinished iterators. The workers go on running. */
   close(): Promise<void> {
     return this[BACKEND].gate.close();
   }

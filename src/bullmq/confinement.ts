@@ -1,24 +1,50 @@
 import { lstat, realpath, stat } from 'node:fs/promises';
-import { dirname, isAbsolute, relative, sep } from 'node:path';
+import { dirname } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { codeOf, failure, messageOf, printable, show } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
 import { readManifest } from '../folder/manifest.js';
-import { type JobSpec, type KernelSpec, kernelsOf, type StoreRef } from '../messages/job.js';
+import type { SaveTarget } from '../formats/format.js';
+import type { Code, JobSpec, KernelSpec, StoreRef } from '../messages/job.js';
+import { checkLoop } from '../messages/loop.js';
 import type { Item } from '../messages/tasks.js';
+import { PASS_KERNELS, type Pass, type Producer } from '../messages/tensor-pass.js';
 import type { Runs } from '../shapes/runs.js';
+import { checkShape } from '../shapes/shape.js';
+import { hasPrefix, isUnder } from '../storage/confined-storage.js';
 import { slotFolder } from '../storage/file-names.js';
+import { remoteRef, withoutSecrets } from '../storage/remote-location.js';
 import { newToken } from '../storage/small-files.js';
+import type { StorageRef } from '../storage/storage.js';
 import type { Coding } from '../values/message-coder.js';
 import { targetsOf } from './item-ranges.js';
+import { SHARED_DRAFT } from './outgoing-pass.js';
 
 /** A subfolder has at least this many slots, so checking one slot in this many checks every subfolder. */
 const SLOT_STRIDE = 1000;
+
+/** What a pass may be made of. */
+const PRODUCERS: Record<Producer['kind'], true> = {
+  array: true,
+  view: true,
+  take: true,
+  reshape: true,
+  concat: true,
+  overlay: true,
+  field: true,
+  edges: true,
+  shuffle: true,
+  kernel: true,
+  sweep: true,
+  product: true,
+};
 
 /** What a worker may touch. Both folders are real paths. */
 export interface Bounds {
   root: string;
   kernels: string;
+  /** Prefixes of URLs, each with the password or query that this worker uses for it. */
+  urls: string[];
   allowInline: boolean;
 }
 
@@ -38,7 +64,11 @@ export class Confinement {
 
   /** Admits all the code and the stores that a job's description names. */
   async admitSpec({ sources, stages, combine, target, codec }: JobSpec): Promise<void> {
-    for (const kernel of kernelsOf({ stages, combine })) await this.#admitKernel(kernel);
+    for (const stage of stages) {
+      if (stage.kind !== 'arithmetic')
+        await this.#admitKernel(stage.kernel, stage.kind === 'generate' && 'run');
+    }
+    if (combine !== undefined && combine !== 'sum') await this.#admitKernel(combine, 'combine');
     for (const source of sources) {
       await this.admitStore(source.store as StoreRef);
       await this.#admitCoding(source.codec);
@@ -50,17 +80,11 @@ export class Confinement {
   /** Admits a store that lies under the root, and is the one that the caller has. */
   async admitStore(store: StoreRef): Promise<void> {
     const name = `the store ${printable(store.folder)}`;
-    const unseen = (reason: string): never => {
-      throw refusal(`It can't see ${name}: ${reason}. Mount the shared folder at the same path everywhere.`);
-    };
-    const folder = await realpath(store.folder).catch((error: unknown) => unseen(reasonFor(error)));
-    if (!isUnder(this.#bounds.root, folder)) {
-      throw refusal(
-        `It may not touch ${name}, which is outside its --root, ${printable(this.#bounds.root)}. Make the store there, with the path option.`,
-      );
-    }
-    const { id } = await readManifest(folder, false).catch((error: unknown) => unseen(reasonFor(error)));
-    if (id !== store.id) unseen('a different store is at that path');
+    const folder = await this.#admitPath(store.folder, name, 'Make the store there, with the path option.');
+    const { id } = await readManifest(folder, false).catch((error: unknown) =>
+      unseen(name, reasonFor(error)),
+    );
+    if (id !== store.id) unseen(name, 'a different store is at that path');
     Object.assign(store, { folder, token: newToken(), followLinks: false });
   }
 
@@ -74,7 +98,22 @@ export class Confinement {
     }
   }
 
-  async #admitKernel({ code, inputs }: KernelSpec): Promise<void> {
+  /** @param passExport The one export of the package's own that may stand in this kernel's place. */
+  async #admitKernel(
+    { code, args, inputs }: KernelSpec,
+    passExport: 'run' | 'combine' | false,
+  ): Promise<void> {
+    const isPass =
+      passExport && 'builtin' in code && code.builtin === PASS_KERNELS && code.exportName === passExport;
+    await (isPass ? this.#admitPass(args as Pass) : this.#admitCode(code));
+    for (const { store, codec, assigned } of Object.values(inputs)) {
+      await this.admitStore(store as StoreRef);
+      await this.#admitSlots(store as StoreRef, sample(assigned));
+      await this.#admitCoding(codec);
+    }
+  }
+
+  async #admitCode(code: Code): Promise<void> {
     if ('builtin' in code)
       throw refusal(`It does not run ${show(code.builtin)}. Leave out the executor for this call.`);
     if (!('source' in code)) await this.#admitModule(code, 'kernel');
@@ -83,11 +122,70 @@ export class Confinement {
         'It runs no inline kernel, which is code sent through Redis. Put the function in a module under --kernels and pass kernel(url), or start the worker with --allow-inline.',
       );
     }
-    for (const { store, codec, assigned } of Object.values(inputs)) {
-      await this.admitStore(store as StoreRef);
-      await this.#admitSlots(store as StoreRef, sample(assigned));
-      await this.#admitCoding(codec);
+  }
+
+  /** Checks a tensor's expression, and admits its kernels and files. Its stores are the kernel's inputs. */
+  async #admitPass({ root, arrays, delivery }: Pass): Promise<void> {
+    const producers = new Set([root]);
+    for (const producer of producers) {
+      if (!Object.hasOwn(PRODUCERS, producer.kind))
+        throw refusal(`It knows no operation ${show(producer.kind)}.`);
+      checkShape(producer.shape);
+      if (producer.kind === 'sweep') checkLoop(producer.loop);
+      if (producer.kind === 'kernel') await this.#admitCode(producer.code);
+      producer.inputs = Array.from(producer.inputs);
+      for (const input of producer.inputs) producers.add(input);
     }
+    for (const source of Object.values(arrays)) {
+      if (source.kind === 'file') source.file.storage = await this.#admitStorage(source.file.storage);
+    }
+    if (delivery.kind === 'file') await this.#admitDraft(delivery.target);
+  }
+
+  /** Gives a place with this worker's own secrets. Each name in it is checked again when it is opened. */
+  async #admitStorage(ref: StorageRef): Promise<StorageRef> {
+    const { root, urls } = this.#bounds;
+    const reach = { root, urls: urls.map(withoutSecrets) };
+    if (ref.kind === 'local') {
+      const path = await this.#admitPath(ref.path, `the file ${printable(ref.path)}`, 'Move it there.');
+      return { kind: 'local', path, reach };
+    }
+    const url = ref.kind === 's3' ? `s3://${ref.bucket}/${ref.key}` : withoutSecrets(ref.url);
+    const [prefix] = urls
+      .filter((_, n) => hasPrefix(url, reach.urls[n]))
+      .sort((a, b) => withoutSecrets(b).length - withoutSecrets(a).length);
+    const own = prefix === undefined ? undefined : remoteRef(prefix);
+    if (own?.kind === 's3' && ref.kind === 's3' && own.bucket === ref.bucket)
+      return { ...own, key: String(ref.key), reach };
+    if (own?.kind !== 'http' || ref.kind !== 'http')
+      throw refusal(`It may not read ${printable(url)}. Start it with --allow-url and a prefix of that.`);
+    if (ref.sealed === undefined || own.sealed) return { ...own, url, reach };
+    throw refusal(
+      `The caller has a password or a query for ${printable(url)}, which it does not send. Put the worker's own in --allow-url.`,
+    );
+  }
+
+  async #admitDraft(target: SaveTarget): Promise<void> {
+    const advice = 'Save to a folder there or, for S3, give one as the path option.';
+    target.path = await this.#admitPath(target.path, `the draft ${printable(target.path)}`, advice);
+    target.workFolder = dirname(target.path);
+    const { layout } = target;
+    const hasPlainNames =
+      'start' in layout ||
+      (['/', '.'].includes(layout.separator) && Array.from(layout.prefix).every((part) => part === 'c'));
+    if (!SHARED_DRAFT.test(target.path) || !hasPlainNames)
+      throw refusal(`It writes only to the draft of a save, which ${printable(target.path)} is not.`);
+  }
+
+  /** The real path of something under the root. */
+  async #admitPath(path: string, name: string, advice: string): Promise<string> {
+    const { root } = this.#bounds;
+    const real = await realpath(path).catch((error: unknown) => {
+      if (isUnder(root, path)) unseen(name, reasonFor(error));
+      return path;
+    });
+    if (isUnder(root, real)) return real;
+    throw refusal(`It may not touch ${name}, which is outside its --root, ${printable(root)}. ${advice}`);
   }
 
   async #admitCoding(coding: Coding = []): Promise<void> {
@@ -138,9 +236,8 @@ function sample(runs: Runs): number[] {
   return slots;
 }
 
-function isUnder(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return !isAbsolute(way) && way.split(sep)[0] !== '..';
+function unseen(name: string, reason: string): never {
+  throw refusal(`It can't see ${name}: ${reason}. Mount the shared folder at the same path everywhere.`);
 }
 
 function reasonFor(error: unknown): string {

@@ -2,6 +2,7 @@ import { hostname } from 'node:os';
 import { UnrecoverableError } from 'bullmq';
 import { LRUCache } from 'lru-cache';
 import { Call } from '../async/call.js';
+import { Semaphore } from '../async/semaphore.js';
 import { failure, messageOf, show } from '../errors/errors.js';
 import { KiB } from '../errors/limits.js';
 import type { JobSpec, StoreRef } from '../messages/job.js';
@@ -25,6 +26,8 @@ interface AdmittedCall {
   spec: JobSpec;
   scratch: StoreRef | undefined;
   confinement: Confinement;
+  /** Counts the jobs that are being computed. */
+  turns: Semaphore;
 }
 
 /** A worker's BullMQ processor: it checks each job, and runs it on one thread of this machine's pool. */
@@ -32,7 +35,7 @@ export class JobProcessor {
   readonly #state: ClusterState;
   readonly #bounds: Bounds;
   /** A call's jobs come close together. A description can be large, so it is not kept for long after them. */
-  readonly #calls = new LRUCache<string, AdmittedCall>({
+  readonly #calls = new LRUCache<string, Promise<AdmittedCall>>({
     max: 16,
     ttl: 60_000,
     ttlAutopurge: true,
@@ -67,13 +70,16 @@ export class JobProcessor {
     let call: AdmittedCall;
     let items: Item[];
     try {
-      call = known ?? (await this.#admit(setup as CallSetup));
+      // Jobs that arrive together must share one count of turns.
+      const admitted = known ?? this.#calls.get(data.call) ?? this.#admit(setup as CallSetup);
+      this.#calls.set(data.call, admitted);
+      call = await admitted;
       items = fromItemRanges(data.items);
       await call.confinement.admitItems(call.spec, items);
     } catch (error) {
+      this.#calls.delete(data.call);
       refuse(messageOf(error));
     }
-    this.#calls.set(data.call, call);
 
     const scheduler = this.#scheduler;
     await Call.run({ gates: [scheduler.gate] }, async () => {
@@ -81,9 +87,12 @@ export class JobProcessor {
       const discard = (): Promise<void> => files.discard(token, targetsOf(items));
       let answer: string | undefined;
       try {
-        const result = await this.#whileWanted(job, data, (signal) =>
-          attempt(scheduler, files, call.spec, { token, items, signal }),
-        );
+        const result = await this.#whileWanted(job, data, async (signal) => {
+          await call.turns.acquire();
+          return attempt(scheduler, files, call.spec, { token, items, signal }).finally(() =>
+            call.turns.release(),
+          );
+        });
         answer = result && serialize(result).toString('base64');
       } finally {
         if (!answer) await discard();
@@ -109,7 +118,7 @@ export class JobProcessor {
     return this.#scheduler.gate.close();
   }
 
-  async #admit({ spec: inline, scratch }: CallSetup): Promise<AdmittedCall> {
+  async #admit({ spec: inline, scratch, tasksPerWorker = Infinity }: CallSetup): Promise<AdmittedCall> {
     const confinement = new Confinement(this.#bounds);
     const scheduler = this.#scheduler;
     const spec = await Call.run({ gates: [scheduler.gate] }, async () => {
@@ -123,7 +132,12 @@ export class JobProcessor {
     if (scratch) await confinement.admitStore(scratch);
     else if (!spec.target) throw failure('ERR_CLUSTER', 'It has nowhere to put its results.');
     this.#renewThreadsFor(confinement.modules);
-    return { spec: { ...spec, uncommitted: true }, scratch, confinement };
+    return {
+      spec: { ...spec, uncommitted: true },
+      scratch,
+      confinement,
+      turns: new Semaphore(tasksPerWorker),
+    };
   }
 
   /** A thread never loads a module twice, so one that has been edited needs new threads. */

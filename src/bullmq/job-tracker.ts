@@ -71,6 +71,7 @@ export class JobTracker {
   readonly #timer = setInterval(() => this.#tick(), TICK_MS);
   #strays = Promise.resolve();
   #jobCount = 0;
+  #hasRepeated = false;
   #isPolling = true;
   #withoutRedisMs = 0;
   #withoutWorkersMs = 0;
@@ -127,6 +128,11 @@ export class JobTracker {
     this.#jobs.delete(id);
   }
 
+  /** Whether an attempt may be running at a job that another has answered. A lost connection may hide one. */
+  get mayHaveStrays(): boolean {
+    return this.#hasRepeated || this.#subscriber.losses > 0;
+  }
+
   /** Rejects every job that has no answer, and any that is added later. */
   fail(error: unknown): void {
     this.#stop.abort(error);
@@ -179,6 +185,7 @@ export class JobTracker {
     // A restart from a snapshot, or a failover, can bring back a job that is done.
     if (!job && answer) this.#strays = this.#strays.then(() => this.#onStray(notice)).catch(this.#note);
     job?.tokens.add(token);
+    this.#hasRepeated ||= job?.tokens.size !== 1;
     if (job?.state !== 'waiting' || answer === undefined) return;
     job.state = 'answered';
     job.resolve({ token, answer });

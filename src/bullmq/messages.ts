@@ -14,6 +14,8 @@ export interface CallSetup {
   spec?: string;
   /** A temporary store in the shared folder, for what must not pass through Redis. */
   scratch?: StoreRef;
+  /** The most jobs that one worker may compute at once, which keeps a tensor's run within its memory. */
+  tasksPerWorker?: number;
 }
 
 /** Whole numbers, as the start, the step and the count of each run. */

@@ -1,4 +1,5 @@
 import { dirname } from 'node:path';
+import { settleAll } from '../async/settle-all.js';
 import type { Session, SessionSetup } from '../compute/executor.js';
 import { LocalSession } from '../compute/local-session.js';
 import { failure, messageOf, printable } from '../errors/errors.js';
@@ -6,12 +7,14 @@ import { KiB } from '../errors/limits.js';
 import { type JobSpec, kernelsOf } from '../messages/job.js';
 import type { Computed, Item, Partials } from '../messages/tasks.js';
 import { schedulerOf, WorkerPool } from '../pool/worker-pool.js';
+import { lengthOf } from '../shapes/shape.js';
 import { createStore } from '../store/life-cycle.js';
 import type { Store } from '../store/store.js';
 import { AttemptFiles, SPEC_FILE } from './attempt-files.js';
 import { fromRanges, targetsOf, toItemRanges } from './item-ranges.js';
 import { JobTracker, type QueueSettings } from './job-tracker.js';
 import { type Answer, type CallSetup, deserialize, serialize } from './messages.js';
+import { forWorkers, passOf, SharedDraft } from './outgoing-pass.js';
 
 /** A larger description goes through the shared folder. */
 const MAX_SPEC_BYTES = 64 * KiB;
@@ -56,7 +59,9 @@ export class RemoteSession implements Session {
     settings: RemoteSettings,
     onClose: (session: Session) => void,
   ): Promise<Session> {
-    const { job: spec, scheduler, signal } = setup;
+    const { needs, scheduler, signal } = setup;
+    const draft = SharedDraft.of(setup.job);
+    const spec = forWorkers(setup.job, draft);
     if (
       [...spec.sources, ...kernelsOf(spec).flatMap(({ inputs }) => Object.values(inputs))].some(
         ({ store }) => !store,
@@ -68,9 +73,11 @@ export class RemoteSession implements Session {
     }
     const bytes = serialize(spec);
     const isLarge = bytes.length > MAX_SPEC_BYTES || hasElementOperand(spec);
-    const scratch = isLarge || !spec.target ? await makeScratchStore(spec, settings.path) : undefined;
+    const scratch =
+      isLarge || !spec.target ? await makeScratchStore(spec, settings.path ?? needs?.path) : undefined;
     const callSetup: CallSetup = {
       scratch: scratch?.ref,
+      tasksPerWorker: needs?.tasksPerWorker,
       spec: isLarge ? undefined : bytes.toString('base64'),
     };
     const files = new AttemptFiles(scheduler, spec.target, scratch?.ref);
@@ -82,11 +89,15 @@ export class RemoteSession implements Session {
     const session: Session = new RemoteSession(setup, tracker, files, async () => {
       onClose(session);
       signal.removeEventListener('abort', abort);
-      await Promise.all([tracker.close(), scratch?.discard()]);
+      const mayBeOpen = tracker.mayHaveStrays && !signal.aborted;
+      await settleAll(
+        [tracker.close(), scratch?.discard(), draft?.takeBack(mayBeOpen)].flatMap((step) => step ?? []),
+      );
     });
     try {
       signal.throwIfAborted();
       await tracker.open();
+      await draft?.share();
       if (isLarge) await files.writeScratch(SPEC_FILE, new Uint8Array(bytes));
       return session;
     } catch (error) {
@@ -143,9 +154,11 @@ export class RemoteSession implements Session {
   }
 }
 
-/** Whether an arithmetic stage has more than a number for its right side. */
-function hasElementOperand({ stages }: JobSpec): boolean {
-  return stages.some((stage) => {
+/** Whether a tensor's operand in memory, or the right side of an arithmetic stage, is more than a number. */
+function hasElementOperand(spec: JobSpec): boolean {
+  const arrays = Object.values(passOf(spec)?.arrays ?? {});
+  if (arrays.some((array) => array.kind === 'memory' && lengthOf(array.region.shape) > 1)) return true;
+  return spec.stages.some((stage) => {
     if (stage.kind !== 'arithmetic' || !('values' in stage.operand)) return false;
     const { values } = stage.operand;
     return values.length > 1 || typeof values[0] !== 'number';

@@ -11,6 +11,7 @@ import {
   type Target,
 } from '../store/elements.js';
 import type { Key } from '../values/branches.js';
+import type { ClusterNeeds } from './executor.js';
 import type { KernelCall } from './kernel.js';
 
 /** What to compute for each index. */
@@ -31,6 +32,7 @@ export interface Computation {
   itemBytes?: number;
   /** The most tasks that may be running or waiting to be taken. */
   concurrency?: number;
+  cluster?: ClusterNeeds;
   /** Stands for the kernels' `args` when a resumed run is compared with the one before. */
   fingerprint?: string;
 }

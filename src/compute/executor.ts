@@ -25,8 +25,21 @@ export interface Executor {
 export interface Backend {
   /** Counts the calls that `close()` waits for. */
   readonly gate: Gate;
+  /** A folder that its workers can reach, if it was told of one. */
+  readonly path?: string;
   /** Starts one computation. */
   openSession(setup: SessionSetup): Promise<Session>;
+}
+
+/**
+ * What a computation that plans its own memory and folders asks of an executor.
+ * @internal
+ */
+export interface ClusterNeeds {
+  /** The most tasks that one worker may run at once. */
+  tasksPerWorker: number;
+  /** The parent folder of the call's temporary stores. */
+  path: string;
 }
 
 /**
@@ -35,6 +48,7 @@ export interface Backend {
  */
 export interface SessionSetup {
   job: JobSpec;
+  needs?: ClusterNeeds;
   /** The caller's own pool. */
   scheduler: Scheduler;
   /** Reads an element of an input for a kernel that can't. Absent if no kernel will need that. */

@@ -86,7 +86,7 @@ export class Tasks {
       (input) => isLoop || !directLocation(input)?.store.folder,
     );
     const readInput = mayAsk ? (request: InputRequest) => tasks.#readInput(request) : undefined;
-    const session = { job: tasks.#describe(), scheduler, signal, readInput };
+    const session = { job: tasks.#describe(), needs: computation.cluster, scheduler, signal, readInput };
     tasks.session = executor ? await executor[BACKEND].openSession(session) : new LocalSession(session);
     // A remote worker's file is put in place from here, by a rename.
     tasks.#canWriteInPlace = !executor && session.job.target?.safety === 'loose';

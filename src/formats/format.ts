@@ -111,6 +111,8 @@ export interface SaveTarget {
   chunks?: Shape;
   /** The local file or, with `chunks`, folder. */
   path: string;
+  /** Where two workers may write one chunk: a folder in which its file is completed before it takes its name. */
+  workFolder?: string;
   layout: { start: number } | Pick<ZarrLayout, 'prefix' | 'separator' | 'pipeline'>;
 }
 

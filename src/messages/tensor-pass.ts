@@ -4,6 +4,9 @@ import type { RealDtype } from '../values/real-dtypes.js';
 import type { Code } from './job.js';
 import type { Loop, Reduction } from './loop.js';
 
+/** The module in workers/ whose kernel `run` computes a pass's tasks, and whose `combine` joins their results. */
+export const PASS_KERNELS = 'tensor/pass.js';
+
 /**
  * How a position in one array leads to a position in its input. Each list has an entry for each axis of the
  * input, whose coordinate is `start` plus the coordinate on the axis `axes`, or just `start` where that is -1.

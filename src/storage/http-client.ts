@@ -57,8 +57,11 @@ export type Send = (request: HttpRequest) => Promise<IncomingMessage>;
 export class HttpClient {
   readonly signal: AbortSignal | undefined;
   readonly #patience: Patience;
+  readonly #mayFollow: (url: string) => boolean;
 
-  constructor(signal?: AbortSignal, patience: Partial<Patience> = {}) {
+  /** @param mayFollow For a cluster's worker: whether a redirect may lead to a URL. */
+  constructor(signal?: AbortSignal, patience: Partial<Patience> = {}, mayFollow = (_url: string) => true) {
+    this.#mayFollow = mayFollow;
     this.signal = signal;
     this.#patience = { ...PATIENCE, ...patience };
     // Every request in flight listens to it.
@@ -72,7 +75,9 @@ export class HttpClient {
     if (this.signal?.aborted) follow();
     this.signal?.addEventListener('abort', follow);
     try {
-      return await work(new HttpClient(controller.signal, this.#patience), (why) => controller.abort(why));
+      return await work(new HttpClient(controller.signal, this.#patience, this.#mayFollow), (why) =>
+        controller.abort(why),
+      );
     } finally {
       this.signal?.removeEventListener('abort', follow);
     }
@@ -137,6 +142,10 @@ export class HttpClient {
       const next = URL.canParse(location, base) ? new URL(location, base) : undefined;
       if (!next || !/^https?:$/.test(next.protocol)) {
         throw remoteFailure(action, 'it redirects to something that is not an HTTP URL', status);
+      }
+      if (!this.#mayFollow(next.origin + next.pathname)) {
+        const message = `A worker may not ${printable(action)}, which redirects to a URL at ${printable(next.origin)} outside its --allow-url.`;
+        throw failure('ERR_CLUSTER', message);
       }
       request = { ...request, origin: next.origin, path: next.pathname + next.search };
     }
@@ -239,7 +248,8 @@ export function asTransient(error: unknown): Transient | undefined {
 /** Of an error from Node only the code is kept, since its message and fields may hold the request. */
 function explained(error: unknown, action: string): unknown {
   const code = codeOf(error);
-  if (typeof code !== 'string' || ['ERR_REMOTE', 'ERR_CORRUPT', 'ERR_LIMIT'].includes(code)) return error;
+  if (typeof code !== 'string' || ['ERR_REMOTE', 'ERR_CLUSTER', 'ERR_CORRUPT', 'ERR_LIMIT'].includes(code))
+    return error;
   if (code === 'ENOTFOUND') return remoteFailure(action, 'its host is unknown (ENOTFOUND)');
   if (!/CERT|SIGNATURE/.test(code)) return remoteFailure(action, `the request failed with ${code}`);
   return remoteFailure(action, `its certificate is not trusted (${code}). See NODE_EXTRA_CA_CERTS`);

@@ -5,8 +5,20 @@ import type { Storage, StorageRef, StoredFile } from './storage.js';
 
 /** Rebuilds a place from its description, on either thread. The signal ends a remote place's requests. */
 export async function openStorage(ref: StorageRef, signal?: AbortSignal): Promise<Storage> {
+  const { reach } = ref;
+  if (!reach) return rebuild(ref, signal);
+  const { confined, hasPrefix } = await import('./confined-storage.js');
+  const mayFollow = (url: string): boolean => reach.urls.some((prefix) => hasPrefix(url, prefix));
+  return confined(await rebuild(ref, signal, mayFollow), ref.kind === 'local', reach);
+}
+
+async function rebuild(
+  ref: StorageRef,
+  signal?: AbortSignal,
+  mayFollow?: (url: string) => boolean,
+): Promise<Storage> {
   if (ref.kind === 'local') return new LocalStorage(ref.path);
-  const client = new (await import('./http-client.js')).HttpClient(signal);
+  const client = new (await import('./http-client.js')).HttpClient(signal, {}, mayFollow);
   if (ref.kind === 'http') return new (await import('./http-storage.js')).HttpStorage(ref, client);
   return new (await import('./s3-storage.js')).S3Storage(ref, client);
 }

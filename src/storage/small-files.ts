@@ -121,8 +121,9 @@ export async function replaceFile(
   path: string,
   bytes: Uint8Array | readonly Uint8Array[],
   sync: boolean,
+  workFolder = dirname(path),
 ): Promise<void> {
-  const work = join(dirname(path), `store.${newToken()}.tmp`);
+  const work = join(workFolder, `store.${newToken()}.tmp`);
   try {
     await withFile(work, 'create', async (file) => {
       await writeFully(file, bytes, 0);

@@ -2,10 +2,19 @@
  * A place that holds named files, as plain data that can go to another thread or machine. Keys, passwords and
  * signed queries are only in `sealed`, which no other process can read.
  */
-export type StorageRef =
+export type StorageRef = { reach?: Reach } & (
   | { kind: 'local'; path: string }
   | { kind: 'http'; url: string; sealed?: string }
-  | { kind: 's3'; bucket: string; key: string; sealed?: string };
+  | { kind: 's3'; bucket: string; key: string; sealed?: string }
+);
+
+/** All that a cluster's worker may read, wherever a name, a link or a redirect leads. */
+export interface Reach {
+  /** A folder's real path. */
+  root: string;
+  /** Prefixes, with no secrets. */
+  urls: string[];
+}
 
 /**
  * Stored bytes, on either thread. A name is relative to the place, with `/` between its parts. The empty name

@@ -94,25 +94,32 @@ export function saveNodes(
   const request = new Request(
     saved.map(({ node }) => node),
     rest,
+    undefined,
+    parseLocation(location),
   );
   const { options, resources } = request;
   const arrays = saved.map(({ node: { shape, dtype, chunks }, ...labels }): ArrayInfo & { chunks: Shape } => {
     return { ...labels, shape, dtype, chunks: chunksFor(shape, dtype, options.chunks ?? chunks) };
   });
   return request.inTurn((call) =>
-    saveFile(location, arrays, { ...options, compression }, async (targets) => {
-      const goals = targets.map((target, n) => {
-        const { node } = saved[n];
-        // A file with no chunks of its own is written in long runs.
-        const chunks =
-          target.chunks ?? chunksFor(node.shape, node.dtype, isBand(node) ? node.grain : undefined);
-        return { node, output: { chunks, delivery: { kind: 'file' as const, target } } };
-      });
-      await new Run(plan(goals, resources), request).over(async (run) => {
-        await run.prepare(call);
-        for (const goal of goals.keys()) await run.deliver(call, goal);
-      });
-    }),
+    saveFile(
+      location,
+      arrays,
+      { ...options, compression, ...(options.executor && { path: request.sharedFolder }) },
+      async (targets) => {
+        const goals = targets.map((target, n) => {
+          const { node } = saved[n];
+          // A file with no chunks of its own is written in long runs.
+          const chunks =
+            target.chunks ?? chunksFor(node.shape, node.dtype, isBand(node) ? node.grain : undefined);
+          return { node, output: { chunks, delivery: { kind: 'file' as const, target } } };
+        });
+        await new Run(plan(goals, resources), request).over(async (run) => {
+          await run.prepare(call);
+          for (const goal of goals.keys()) await run.deliver(call, goal);
+        });
+      },
+    ),
   );
 }
 

@@ -28,6 +28,8 @@ export interface Step {
   /** The memory that one task takes, and how many may run at once. */
   taskBytes: number;
   concurrency: number;
+  /** On a cluster: how many may run on one worker, and how many results the caller has room for. */
+  cluster: { tasksPerWorker: number; results: number };
 }
 
 /** All that a run will do. */
@@ -158,10 +160,10 @@ class Planner {
 
     const sizing = this.#size(outline, delivery, heldBytes);
     const { taskBytes, effort, ...settings } = sizing;
-    const concurrency = Math.max(
-      1,
-      Math.min(threads, tasks, Math.floor((maxMemory - heldBytes) / taskBytes)),
-    );
+    const fitting = (bytes: number): number =>
+      Math.max(1, Math.min(tasks, Math.floor((maxMemory - heldBytes) / bytes)));
+    const concurrency = Math.min(threads, fitting(taskBytes));
+    const isSentBack = delivery.kind === 'return' || delivery.kind === 'fold';
     const reads = leavesOf(root);
     this.#steps.push({
       pass: { root, hasSinks, region, task, delivery, ...settings },
@@ -171,6 +173,7 @@ class Planner {
       tree,
       taskBytes,
       concurrency,
+      cluster: { tasksPerWorker: fitting(taskBytes), results: isSentBack ? fitting(partialBytes) : Infinity },
     });
 
     const totals = this.#totals;
@@ -184,7 +187,7 @@ class Planner {
     totals.tasks += tasks;
     const eachTask = bytesRead(new Estimate(this.#storage, sizing), outline, delivery);
     totals.bytesRead += Math.round((eachTask * lengthOf(region.shape)) / lengthOf(task));
-    totals.bytesWritten += delivery.kind === 'return' || delivery.kind === 'fold' ? 0 : resultBytes;
+    totals.bytesWritten += isSentBack ? 0 : resultBytes;
     totals.peakBytes = Math.max(totals.peakBytes, Math.ceil(heldBytes + concurrency * taskBytes));
   }
 

@@ -1,30 +1,35 @@
 // Runs a plan: each step is one job of the job runner.
+import { dirname } from 'node:path';
 import { ELEMENTS } from '../array/access.js';
 import { createElements } from '../array/output.js';
 import { Call } from '../async/call.js';
+import { settleAll } from '../async/settle-all.js';
 import type { Computation } from '../compute/computation.js';
 import { BACKEND } from '../compute/executor.js';
 import { Job, type JobOptions } from '../compute/job.js';
 import { builtinCall, type KernelCall } from '../compute/kernel.js';
 import { Meter } from '../compute/progress.js';
 import { invalid } from '../errors/errors.js';
+import { KiB } from '../errors/limits.js';
 import { forRun } from '../formats/planning.js';
-import { copyShared, type Filled } from '../messages/tensor-boxes.js';
-import type { ArraySource, Part, Pass } from '../messages/tensor-pass.js';
+import { ALIGNMENT, copyShared, type Filled, STEP_ITEMS } from '../messages/tensor-boxes.js';
+import { type ArraySource, PASS_KERNELS, type Part, type Pass } from '../messages/tensor-pass.js';
 import { poolOf, schedulerOf } from '../pool/worker-pool.js';
 import { lengthOf } from '../shapes/shape.js';
+import type { StorageRef } from '../storage/storage.js';
 import type { Elements, Indices } from '../store/elements.js';
 import type { Origin } from '../store/life-cycle.js';
 import { type Captured, captureOptions, TMPDIR } from '../store/options.js';
 import type { StoredElements } from '../store/stored-elements.js';
 import { release } from '../values/release.js';
 import type { ChunkStore } from './chunk-store.js';
+import { BLOCK_BYTES } from './chunks.js';
 import { type Node, nodesOf } from './expression.js';
 import type { Plan, Resources, Step } from './plan.js';
 import type { RunOptions } from './types.js';
 
-/** The module of the kernels, in workers/. */
-const KERNELS = 'tensor/pass.js';
+/** A larger array in memory goes to a cluster's workers as a temporary store, which they read in parts. */
+const MOST_SENT_BYTES = 256 * KiB;
 
 /** What some expressions read, and the options of a call on them, with the defaults that follow from that. */
 export class Request<Options extends RunOptions = RunOptions> {
@@ -35,8 +40,11 @@ export class Request<Options extends RunOptions = RunOptions> {
   readonly #sources: Node[];
   readonly #target: ChunkStore | undefined;
 
-  /** @param target The store that the call writes. */
-  constructor(roots: readonly Node[], options: Options, target?: ChunkStore) {
+  /**
+   * @param target The store that the call writes.
+   * @param output The file that it saves.
+   */
+  constructor(roots: readonly Node[], options: Options, target?: ChunkStore, output?: StorageRef) {
     this.options = captureOptions(options);
     this.#sources = nodesOf(roots).filter(({ kind }) => kind === 'stored' || kind === 'file');
     this.#target = target;
@@ -54,6 +62,24 @@ export class Request<Options extends RunOptions = RunOptions> {
     if (typeof maxMemory !== 'number' || !(maxMemory >= 1))
       throw invalid('maxMemory', 'a number of bytes from 1 up', maxMemory);
     this.resources = { maxMemory, threads };
+    if (!this.options.executor) return;
+    // Other machines can't reach this one's temporary folder, but they must reach the call's files.
+    const files = [
+      output,
+      ...this.#sources.map((node) => (node.kind === 'file' ? node.file.storage : undefined)),
+    ];
+    const [file] = files.flatMap((ref) =>
+      ref?.kind === 'local' ? ref.path.replace(/(?<=\.zarr)[/\\].*/s, '') : [],
+    );
+    this.options[TMPDIR] =
+      this.options.executor[BACKEND]?.path ?? (file ? dirname(file) : this.options[TMPDIR]);
+  }
+
+  /** Where a run on a cluster keeps what is no store of its own: drafts, and results on their way back. */
+  get sharedFolder(): string {
+    const { path, executor, [TMPDIR]: folder } = this.options;
+    const { source } = this.origin;
+    return String(path ?? executor?.[BACKEND].path ?? (source ? dirname(source.ref.folder) : folder));
   }
 
   get #read(): Elements[] {
@@ -104,6 +130,8 @@ export class Run {
   readonly #meter: Meter;
   /** The results of earlier passes, by leaf. */
   readonly #kept = new Map<number, Uint8Array | StoredElements>();
+  /** On a cluster: copies of the large leaves that are in memory. */
+  readonly #copies = new Map<number, StoredElements>();
   /** Shared memory is freed only when every thread has collected it, so the last that was let go is used again. */
   #spares: Uint8Array[] = [];
 
@@ -133,7 +161,7 @@ export class Run {
   /** Removes the temporary stores. */
   async close(): Promise<void> {
     this.#meter.stop();
-    await this.#drop([...this.#kept.keys()]);
+    await this.#drop([...this.#kept.keys(), ...this.#copies.keys()]);
   }
 
   /**
@@ -164,13 +192,17 @@ export class Run {
     if (step) await this.#job(call, step, destination);
   }
 
-  async #store(call: Call, step: Step): Promise<void> {
+  #temporary(call: Call, length: number): Promise<StoredElements> {
     const {
       options: { pool, path, [TMPDIR]: folder },
       origin,
     } = this.#request;
     const options = { pool, path, compression: false as const, [TMPDIR]: folder };
-    const into = await call.enter(() => createElements([step.tasks], options, origin));
+    return call.enter(() => createElements([length], options, origin));
+  }
+
+  async #store(call: Call, step: Step): Promise<void> {
+    const into = await this.#temporary(call, step.tasks);
     for (const outlet of step.outlets) if ('leaf' in outlet) this.#kept.set(outlet.leaf, into);
     await this.#job(call, step, { into });
   }
@@ -198,6 +230,8 @@ export class Run {
     for (const leaf of leaves) {
       const kept = this.#kept.get(leaf);
       this.#kept.delete(leaf);
+      await this.#copies.get(leaf)?.store.close();
+      this.#copies.delete(leaf);
       if (ArrayBuffer.isView(kept)) this.#spares.push(kept);
       else if (kept && ![...this.#kept.values()].includes(kept)) await kept.store.close();
     }
@@ -212,20 +246,30 @@ export class Run {
     const inputs: KernelCall['inputs'] = {};
     const arrays = Object.fromEntries(step.reads.map((leaf) => [leaf, this.#sourceOf(leaf, inputs)]));
     const pass: Pass = { ...step.pass, arrays };
+    const addedBytes = executor ? await this.#storeLarge(call, pass, inputs) : 0;
+    const { tasksPerWorker, results } = step.cluster;
     const shape = [step.tasks];
     const computation: Computation = {
       shape,
       sources: [],
-      stages: [{ kind: 'generate', kernel: builtinCall(KERNELS, 'run', pass, inputs), shape, map: [] }],
+      stages: [{ kind: 'generate', kernel: builtinCall(PASS_KERNELS, 'run', pass, inputs), shape, map: [] }],
       indices,
       tree: step.tree,
       itemBytes: step.taskBytes,
-      // On a cluster, the bound is each worker's.
-      concurrency: executor ? undefined : step.concurrency,
+      concurrency: executor ? results : step.concurrency,
+      cluster: executor && {
+        tasksPerWorker: Math.max(
+          1,
+          Math.floor((tasksPerWorker * step.taskBytes) / (step.taskBytes + addedBytes)),
+        ),
+        path: this.#request.sharedFolder,
+      },
       fingerprint,
     };
     const combine =
-      pass.delivery.kind === 'fold' ? builtinCall(KERNELS, 'combine', { ...pass, arrays: {} }) : undefined;
+      pass.delivery.kind === 'fold'
+        ? builtinCall(PASS_KERNELS, 'combine', { ...pass, arrays: {} })
+        : undefined;
     let reported = 0;
     const onProgress: JobOptions['onProgress'] = ({ done, total }) => {
       if (reported === 0 && resume) this.#meter.skip(step.tasks - total);
@@ -240,6 +284,31 @@ export class Run {
         for await (const [, parts] of lists) for (const part of (parts ?? []) as Part[]) receive?.(part);
       }),
     );
+  }
+
+  /** Has a pass read its large arrays in memory from stores. Returns the memory that this adds to a task. */
+  async #storeLarge(call: Call, pass: Pass, inputs: KernelCall['inputs']): Promise<number> {
+    let addedBytes = 0;
+    for (const [name, source] of Object.entries(pass.arrays)) {
+      if (source.kind !== 'memory' || source.data.length <= MOST_SENT_BYTES) continue;
+      const leaf = Number(name);
+      const copy = this.#copies.get(leaf) ?? (await this.#temporary(call, 1));
+      if (!this.#copies.has(leaf)) {
+        this.#copies.set(leaf, copy);
+        await settleAll(call.enter(() => copy.write([[0, source.data]], {})));
+      }
+      const { region } = source;
+      const own = this.#plan.leaves[leaf].node.itemBytes;
+      const packed = { before: 0, own };
+      pass.arrays[leaf] = { kind: 'chunks', region, chunks: region.shape, blockBytes: BLOCK_BYTES, packed };
+      inputs[leaf] = { source: copy, shape: [1] };
+      // Reading it takes a buffer, and an open file keeps its start and one block.
+      const bufferBytes = Math.min(pass.tileItems, STEP_ITEMS) * own + ALIGNMENT;
+      pass.scratchBytes += bufferBytes;
+      pass.openFiles++;
+      addedBytes += bufferBytes + 2 * BLOCK_BYTES;
+    }
+    return addedBytes;
   }
 
   /** Describes a leaf for the workers, and adds it to `inputs` if it is a stored array. */

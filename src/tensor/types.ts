@@ -128,9 +128,11 @@ export interface OpenTensorOptions {
 
 /** What every run takes. */
 export interface RunOptions extends JobOptions {
-  /** The most bytes of data that the run holds. The default is the pool's `maxInFlightBytes`. */
+  /** The most bytes of data that the run holds. The default is the pool's `maxInFlightBytes`. With an
+   * `executor`, it bounds the caller and each worker. */
   maxMemory?: number;
-  /** The parent folder of temporary stores. The default is that of the first stored input. */
+  /** The parent folder of temporary stores. The default is that of the first stored input. With an
+   * `executor` and no such input, it is the executor's `path`, or else the folder of the file that is saved or read. */
   path?: string | URL;
 }
 

@@ -132,6 +132,8 @@ export function executorContract(setting) {
       [1, '7'],
       [2, 7],
     ]);
+    await dict.mapValues(named('increment'), { executor, into: dict });
+    assert.deepEqual(await dict.getMany(['7', 7]), [2, 3]);
   });
 
   check('maps in place, in order with other calls', async ({ executor, store }) => {

@@ -82,12 +82,15 @@ export async function startRedis(folder, { port, args = [] } = {}) {
   return { ...server, port, url: `redis://127.0.0.1:${port}` };
 }
 
-/** Starts the worker command. Each option is a value, or true for a switch. */
-export function launchWorker({ command = COMMAND, env, ...options }) {
+/** Starts the worker command. Each option is a value, a list of them, or true for a switch. `prefix` is a command that runs it. */
+export function launchWorker({ command = COMMAND, prefix = [], env, ...options }) {
   const args = Object.entries(options)
     .filter(([, value]) => value !== undefined)
-    .flatMap(([name, value]) => (value === true ? [`--${name}`] : [`--${name}`, String(value)]));
-  return launch(process.execPath, [command, 'worker', ...args], env);
+    .flatMap(([name, value]) =>
+      value === true ? [`--${name}`] : [value].flat().flatMap((each) => [`--${name}`, String(each)]),
+    );
+  const [first, ...rest] = [...prefix, process.execPath, command, 'worker', ...args];
+  return launch(first, rest, env);
 }
 
 /** The same, once it is listening. */

@@ -10,8 +10,9 @@ import { s3Environment, startServer } from './http-server.js';
 /**
  * Starts rclone's S3 server, which checks signatures, behind a server of ours that can be made to misbehave.
  * It sets the environment to match. `bucket` is the folder that holds s3://bucket.
+ * @param otherKeys More that it accepts, each as `id,secret`.
  */
-export async function startS3(t) {
+export async function startS3(t, otherKeys = []) {
   const root = mkdtempSync(join(tmpdir(), 'scratch-'));
   const bucket = join(root, 'bucket');
   mkdirSync(bucket);
@@ -27,7 +28,13 @@ export async function startS3(t) {
   Object.assign(process.env, s3Environment(server.url));
 
   const keys = `${process.env.AWS_ACCESS_KEY_ID},${process.env.AWS_SECRET_ACCESS_KEY}`;
-  const options = ['--addr', '127.0.0.1:0', '--auth-key', keys, '--config', ''];
+  const options = [
+    '--addr',
+    '127.0.0.1:0',
+    ...[keys, ...otherKeys].flatMap((pair) => ['--auth-key', pair]),
+    '--config',
+    '',
+  ];
   const child = spawn(join(condaFolder(), 'rclone'), ['serve', 's3', root, ...options]);
   const ended = once(child, 'close');
   t.after(async () => {

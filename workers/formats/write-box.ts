@@ -4,8 +4,8 @@ import { bytesInBlock, packedStrides } from '../../src/formats/item-type.js';
 import { narrowFloats } from '../../src/formats/small-floats.js';
 import { chunkName } from '../../src/formats/zarr/pipeline.js';
 import { lengthOf, sameShape } from '../../src/shapes/shape.js';
-import { fileSystem } from '../../src/storage/file-system.js';
-import { withFile, writeFully } from '../../src/storage/small-files.js';
+import { fileSystem, ignoring } from '../../src/storage/file-system.js';
+import { replaceFile, withFile, writeFully } from '../../src/storage/small-files.js';
 import { dtypeNamed } from '../../src/values/dtypes.js';
 import { encode, loadCodecs } from './codecs.js';
 import { withScratch } from './scratch.js';
@@ -13,7 +13,7 @@ import { axesOf, copyItems, offsetOf, offsetsOf } from './strided-copy.js';
 
 /** Writes a box of an array that is being saved, given as a block's data. That is not changed. */
 export function writeBox(target: SaveTarget, box: Box, data: Uint8Array): Promise<void> {
-  const { dtype, layout, path } = target;
+  const { dtype, layout, path, workFolder } = target;
   const { itemBytes } = dtypeNamed(dtype);
   const count = lengthOf(box.shape);
   const strides = packedStrides(box.shape, itemBytes);
@@ -47,7 +47,15 @@ export function writeBox(target: SaveTarget, box: Box, data: Uint8Array): Promis
     const name = join(path, chunkName(layout, coordinates, ''));
     await loadCodecs(pipeline);
     const pieces = encode(pipeline, bytes, itemBytes, allocate);
-    await fileSystem.makeFolder(dirname(name), { recursive: true });
-    await withFile(name, 'create', (file) => writeFully(file, pieces, 0));
+    await makeFolderIn(path, dirname(name));
+    if (workFolder) await replaceFile(name, pieces, false, workFolder);
+    else await withFile(name, 'create', (file) => writeFully(file, pieces, 0));
   });
+}
+
+/** Makes the folders below `top`, but never that one: if it has gone, the save is over. */
+async function makeFolderIn(top: string, folder: string): Promise<void> {
+  if (folder.length <= top.length || (await fileSystem.find(folder))) return;
+  await makeFolderIn(top, dirname(folder));
+  await fileSystem.makeFolder(folder).catch(ignoring('EEXIST'));
 }

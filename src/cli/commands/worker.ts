@@ -1,5 +1,6 @@
 import { realpath, stat } from 'node:fs/promises';
 import { codeOf, messageOf, printable } from '../../errors/errors.js';
+import { remoteRef } from '../../storage/remote-location.js';
 import { count, Subcommand, valueOption, WrongCall } from '../command.js';
 import { print } from '../output.js';
 
@@ -15,22 +16,39 @@ interface WorkerOptions {
   kernels?: string;
   threads?: number;
   lock?: number;
+  allowUrl?: string[];
   allowInline?: boolean;
 }
+
+const NOTES = `
+A prefix for --allow-url is an http://, https:// or s3:// URL, and matches
+whole names. A redirect must lead to an allowed prefix too. The worker uses
+its own keys: the AWS settings for S3, and the prefix's password and query
+for HTTP. $${URL_VARIABLE} keeps Redis's password out of the process list.
+
+--kernels does not cover what a kernel imports. An edited kernel is loaded
+again at the next call, but a module that it imports needs a restart.
+
+On SIGTERM or SIGINT the worker finishes its jobs and exits with status 0. A
+second signal ends it at once. It exits with status 1 if it can't use Redis
+in its first 5 seconds, or lacks a right. After that it reconnects for ever.`;
 
 /** Runs the jobs of a `BullMQExecutor`. */
 export const worker = new Subcommand('worker', "Run a BullMQExecutor's jobs on this machine", [
   '--queue tiles --root /shared/data --kernels /shared/kernels',
+  '--queue tiles --root data --kernels kernels --allow-url s3://climate/era5',
 ])
   .addOption(valueOption('--redis <url>', `The Redis server (default: $${URL_VARIABLE})`))
   .addOption(valueOption('--queue <name>', 'The queue to take jobs from (required)'))
-  .addOption(valueOption('--root <folder>', 'Touch only stores under this folder (required)'))
+  .addOption(valueOption('--root <folder>', 'Touch only stores and files under this folder (required)'))
   .addOption(valueOption('--kernels <folder>', 'Load only kernels and codecs under this folder (required)'))
+  .option('--allow-url <prefix>', 'Also read tensors under this URL (repeatable)', addPrefix)
   .addOption(valueOption('--threads <n>', 'How many jobs to run at once (default: one per core)', count))
   .addOption(
     valueOption('--lock <ms>', `How long a silent worker keeps its jobs (default: ${LOCK_MS})`, count),
   )
   .option('--allow-inline', 'Also run inline kernels: any code from anyone who can write to Redis')
+  .addHelpText('after', NOTES)
   .action(async (_: string[], options: WorkerOptions) => {
     const url = options.redis ?? process.env[URL_VARIABLE];
     if (!url) throw new WrongCall(`Give --redis, or set ${URL_VARIABLE}.`);
@@ -43,6 +61,7 @@ export const worker = new Subcommand('worker', "Run a BullMQExecutor's jobs on t
       threads: options.threads,
       root: await realFolder(options, 'root'),
       kernels: await realFolder(options, 'kernels'),
+      urls: options.allowUrl ?? [],
       allowInline: options.allowInline ?? false,
       lockMilliseconds,
       log: (line: string) => print([line]),
@@ -58,6 +77,17 @@ export const worker = new Subcommand('worker', "Run a BullMQExecutor's jobs on t
       setTimeout(() => process.exit(), 100).unref();
     }
   });
+
+function addPrefix(text: string, earlier: string[] = []): string[] {
+  if (!/^(https?|s3):\/\//i.test(text))
+    throw new WrongCall('--allow-url takes an http://, https:// or s3:// URL.');
+  try {
+    remoteRef(text);
+  } catch (error) {
+    throw new WrongCall(`--allow-url: ${messageOf(error)}`);
+  }
+  return [...earlier, text.replace(/^s3/i, 's3')];
+}
 
 function required(options: WorkerOptions, name: 'queue' | 'root' | 'kernels'): string {
   const value = options[name];

@@ -1,0 +1,64 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { batches, expr, readAll, Tensor } from 'serialized-element-arrays/tensor';
+import { named } from './contract.js';
+
+/** 96 × 40 normal numbers in 12 chunks. */
+export const sample = (seed = 1) =>
+  Tensor.random([96, 40], { seed, distribution: 'normal', dtype: 'float32', chunks: [16, 20] });
+
+/** What a run may leave in a folder for a while, and must then remove. */
+export const leftovers = (folder) =>
+  readdirSync(folder, { recursive: true }).filter((name) => /\.tmp$|shared-|draft/.test(name));
+
+/** The numbers at a location. */
+export async function contents(location, options) {
+  const tensor = await Tensor.open(location, options);
+  return tensor.read().finally(() => tensor.close());
+}
+
+let count = 0;
+const saved = (extension, more) => async (x, options, root) => {
+  const path = join(root, `saved${count++}.${extension}`);
+  await x.subtract(x.mean({ axis: 0 })).save(path, { ...options, ...more });
+  return contents(path);
+};
+
+async function changed(root, change) {
+  const copy = await sample(2).toDisk({ path: root });
+  await change(copy);
+  return copy.read().finally(() => copy.close());
+}
+
+/** Each way to run a tensor. They take one of 96 × 40, the options and a shared folder, and give what came of it. */
+export const RUNS = {
+  read: (x, options) => expr`(${x} - ${x.mean({ axis: 0 })}) / ${x.std({ axis: 0 })}`.read(options),
+  toList: (x, options) => x.T.matmul(x).topk(3).indices.toList(options),
+  item: (x, options) => x.exp().sum().item(options),
+  readAll: (x, options) =>
+    readAll([x.var(), x.argmax({ axis: 0 }), x.histogram({ bins: 5 }).counts], options),
+  mapChunks: (x, options) =>
+    x.mapChunks(named('blur'), { overlap: 1, boundary: 2 }).sum({ axis: 0 }).read(options),
+  async toDisk(x, options) {
+    const stored = await x.take([5, 90, 2]).T.tanh().toDisk(options);
+    return stored.read().finally(() => stored.close());
+  },
+  'save as .npy': saved('npy'),
+  'save as .npz': saved('npz', { compression: 'deflate' }),
+  'save as Zarr': saved('zarr', { key: 'a/b' }),
+  async 'save of several'(x, options, root) {
+    const path = join(root, `saved${count++}.safetensors`);
+    await Tensor.save(path, { a: x.sin(), b: x.sum() }, options);
+    return Promise.all(['a', 'b'].map((key) => contents(path, { key })));
+  },
+  write: (x, options, root) =>
+    changed(root, (copy) => copy.write([{ start: 10, end: 50 }], copy.add(x).slice(0, 40), options)),
+  append: (x, options, root) => changed(root, (copy) => copy.append(x.slice(0, 21).cos(), options)),
+  async batches(x, options) {
+    const all = [];
+    const list = [x.abs(), Tensor.arange(96)];
+    for await (const batch of batches(list, { size: 40, shuffle: true, seed: 3, ...options }))
+      all.push(batch);
+    return all;
+  },
+};
