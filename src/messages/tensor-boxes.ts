@@ -235,3 +235,25 @@ export function copyShared(from: Filled, to: Filled, itemBytes: number, part?: B
   const first = (box: Box, strides: Shape): number => offsetOf(minus(shared.start, box.start), strides);
   copy(0, first(from.box, fromStrides), first(to.box, toStrides));
 }
+
+/** The least box that holds all of these. */
+export function boundsOf(boxes: readonly Box[]): Box {
+  return boxes.reduce((a, b) => {
+    const start = a.start.map((at, axis) => Math.min(at, b.start[axis]));
+    return {
+      start,
+      shape: start.map(
+        (at, axis) => Math.max(a.start[axis] + a.shape[axis], b.start[axis] + b.shape[axis]) - at,
+      ),
+    };
+  });
+}
+
+/** A box grown to whole cells of a grid. */
+export function widened(box: Box, cell: Shape, shape: Shape): Box {
+  const start = box.start.map((at, axis) => at - (at % cell[axis]));
+  const ends = box.shape.map(
+    (length, axis) => Math.ceil((box.start[axis] + length) / cell[axis]) * cell[axis],
+  );
+  return { start, shape: ends.map((end, axis) => Math.min(end, shape[axis]) - start[axis]) };
+}

@@ -71,7 +71,9 @@ export function batchesOf(nodes: readonly Node[], given: BatchOptions): AsyncIte
           for (const goal of goals.keys()) {
             await run.deliver(call, goal, {
               indices: allIndices(group + 1, group),
-              receive: (part) => parts.splice(goal, 0, part),
+              receive: (part) => {
+                parts[goal] = part;
+              },
             });
           }
           return parts;

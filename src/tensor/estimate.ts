@@ -49,11 +49,6 @@ export function aligned(bytes: number): number {
   return Math.ceil(bytes / ALIGNMENT) * ALIGNMENT;
 }
 
-/** A producer and all beneath it. */
-export function producersIn(root: Producer): Producer[] {
-  return [root, ...root.inputs.flatMap(producersIn)];
-}
-
 /** Estimates for one size of tile. */
 export class Estimate {
   /** The most memory outside WebAssembly's that any step seen by `bytesRead` takes. */

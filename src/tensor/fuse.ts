@@ -1,8 +1,8 @@
 // Decides what is computed together. Nodes are placed from the results back to the sources, so when a node's turn
 // comes, all its uses are known. It then joins the loops that use it, or gets a pass of its own.
 import type { Box } from '../formats/format.js';
-import { cellBytes } from '../messages/loop.js';
 import {
+  boundsOf,
   clipped,
   gridOf,
   operandBox,
@@ -12,80 +12,31 @@ import {
   spaceBox,
   THIN,
   wholeOf,
+  widened,
   without,
 } from '../messages/tensor-boxes.js';
-import {
-  type Delivery,
-  type Producer,
-  type Product,
-  type Rearrangement,
-  type Sink,
-  TOP_ITEM_BYTES,
-  type View,
-} from '../messages/tensor-pass.js';
+import type { Product, Rearrangement, Sink, View } from '../messages/tensor-pass.js';
 import { lengthOf, type Shape, sameShape } from '../shapes/shape.js';
-import { isReal, type RealDtype } from '../values/real-dtypes.js';
+import { isReal } from '../values/real-dtypes.js';
 import type { ChunkStore } from './chunk-store.js';
 import { wholeRows } from './chunks.js';
 import { kernelBytes } from './estimate.js';
 import { isReducing, type Node, type NodeOf, nodesOf, type Reducing, withoutRepeats } from './expression.js';
+import { copySink, type Fused, type Goal, type Leaf, type Outline, sinkOf } from './outline.js';
 import { spaceOfProduct } from './products.js';
 import {
   type Build,
   type Cluster,
   clustersOf,
-  copySink,
+  innerSetting,
+  inputSetting,
+  isAligned,
   needOf,
   Scope,
   type Setting,
   type Term,
 } from './scope.js';
-import { composed, identityOf, isIdentity } from './views.js';
-
-/** A result that a run is asked for. */
-export interface Goal {
-  node: Node;
-  /** The boxes to deliver it in, and how. Without this it is read into memory, and may share a pass. */
-  output?: { chunks: Shape; delivery: Delivery };
-  /** The store that it is written to, which the expression may read too. */
-  target?: ChunkStore;
-}
-
-/** An array that passes read: a source, or else the box `region` of a node that an earlier pass computes. */
-export interface Leaf {
-  node: Node;
-  region: Box;
-  isComputed: boolean;
-}
-
-/** Where a pass puts one of its results. */
-export type Outlet = { leaf: number } | { goal: number };
-
-/** A pass whose work is settled, and whose memory is not. */
-export interface Outline {
-  /** What a message calls it. */
-  name: string;
-  root: Producer;
-  hasSinks: boolean;
-  region: Box;
-  task: Shape;
-  /** The memory that users' kernels hold in a task. If there are any, a task is one of their chunks. */
-  kernelBytes: number;
-  outlets: Outlet[];
-}
-
-/** The passes of a run, in an order in which they can run. */
-export interface Fused {
-  outlines: Outline[];
-  leaves: Leaf[];
-  origins: Map<Producer, Origin>;
-}
-
-/** The node that a producer gives to a loop, and the box of it that is needed. */
-export interface Origin {
-  node: Node;
-  need: Box;
-}
+import { composed, identityOf } from './views.js';
 
 type End = { term: Term; sink: Sink; edges?: Build };
 
@@ -437,96 +388,6 @@ function rootSetting(draft: Draft): Setting {
   return { pass: draft, need: draft.region, depth: 0, isOnce: true, isAligned: true };
 }
 
-/** The setting of the producer behind a cluster's window. */
-function innerSetting(cluster: Cluster): Setting {
-  const { scope, view, terms } = cluster;
-  const { pass, depth, isOnce } = scope.setting;
-  const isPlain = terms.length === 1 && !repeats(view, scope.shape);
-  return {
-    pass,
-    need: needOf(cluster),
-    depth: depth + 1,
-    isOnce: isOnce && isPlain,
-    isAligned: isAligned(cluster),
-  };
-}
-
-/** Whether a cluster is of just the positions of the task in hand. */
-function isAligned({ scope, view, terms }: Cluster): boolean {
-  return scope.setting.isAligned && terms.length === 1 && isIdentity(view, scope.shape, terms[0].node.shape);
-}
-
-/** The setting of a rearrangement's n-th input. */
-function inputSetting(node: NodeOf<Rearrangement['kind']>, n: number, setting: Setting): Setting {
-  const whole = wholeOf(node.inputs[n].shape);
-  const inner = { ...setting, need: whole, depth: setting.depth + 1, isOnce: false, isAligned: false };
-  const { need, isOnce } = setting;
-  const except = (axis: number): Box => ({
-    start: need.start.with(axis, 0),
-    shape: need.shape.with(axis, whole.shape[axis]),
-  });
-  switch (node.kind) {
-    case 'field':
-      return { ...inner, need };
-    case 'concat':
-      return { ...inner, need: except(node.axis), isOnce };
-    case 'take':
-      return n === 0 ? { ...inner, need: except(node.axis) } : inner;
-    case 'overlay':
-      return n === 0 ? { ...setting, depth: inner.depth } : { ...inner, isOnce };
-    case 'kernel': {
-      const { overlap, boundary } = node;
-      if (!overlap.some(Boolean)) return { ...setting, depth: inner.depth };
-      const start = need.start.map((at, axis) => Math.max(0, at - overlap[axis]));
-      const ends = need.shape.map((length, axis) =>
-        Math.min(whole.shape[axis], need.start[axis] + length + overlap[axis]),
-      );
-      return boundary === 'wrap'
-        ? inner
-        : { ...inner, need: { start, shape: ends.map((end, axis) => end - start[axis]) } };
-    }
-    default:
-      return inner;
-  }
-}
-
-function sinkOf(node: Reducing): Sink {
-  const { shape, itemBytes, inputs } = node;
-  const dtype = inputs[0].dtype as RealDtype;
-  const sized = (axes: Shape, tail: Shape, stateBytes: number) => ({
-    axes,
-    tail,
-    stateBytes,
-    resultBytes: lengthOf(tail) * itemBytes,
-  });
-  switch (node.kind) {
-    case 'reduce': {
-      const reduction = { op: node.op, dtype, skipNaN: node.skipNaN };
-      return { kind: 'reduce', reduction, ddof: node.ddof, ...sized(node.axes, [], cellBytes(reduction)) };
-    }
-    case 'top': {
-      const k = shape[shape.length - 1];
-      return {
-        kind: 'top',
-        output: 0,
-        dtype,
-        largest: node.largest,
-        ...sized([shape.length - 1], [k], k * TOP_ITEM_BYTES),
-      };
-    }
-    case 'histogram':
-      return {
-        kind: 'histogram',
-        output: 0,
-        edges: 0,
-        dtype,
-        ...sized([...inputs[0].shape.keys()], shape, shape[0] * itemBytes),
-      };
-    case 'product':
-      return { kind: 'product', dtype, ...sized([shape.length], [], itemBytes) };
-  }
-}
-
 function siblingKey({ level, inputs }: Reducing): string {
   return `${level} ${inputs[0].shape}`;
 }
@@ -545,26 +406,4 @@ function nameOf(node: Node): string {
     checkpoint: 'the shuffle',
   };
   return names[node.kind] ?? node.kind;
-}
-
-/** The least box that holds all of these. */
-function boundsOf(boxes: readonly Box[]): Box {
-  return boxes.reduce((a, b) => {
-    const start = a.start.map((at, axis) => Math.min(at, b.start[axis]));
-    return {
-      start,
-      shape: start.map(
-        (at, axis) => Math.max(a.start[axis] + a.shape[axis], b.start[axis] + b.shape[axis]) - at,
-      ),
-    };
-  });
-}
-
-/** A box grown to whole cells of a grid. */
-function widened(box: Box, cell: Shape, shape: Shape): Box {
-  const start = box.start.map((at, axis) => at - (at % cell[axis]));
-  const ends = box.shape.map(
-    (length, axis) => Math.ceil((box.start[axis] + length) / cell[axis]) * cell[axis],
-  );
-  return { start, shape: ends.map((end, axis) => Math.min(end, shape[axis]) - start[axis]) };
 }

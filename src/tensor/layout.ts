@@ -13,6 +13,8 @@ import { literal } from './literals.js';
 import { commonDtype } from './promotion.js';
 import { broadcastTo, identityOf, permuted, viewOf } from './views.js';
 
+const MOST_FLATTENED = 1024;
+
 /** What a selector picks from an axis, from the lowest index up. */
 export interface Range {
   start: number;
@@ -198,10 +200,12 @@ export function concat(list: readonly Node[], given: unknown): Node {
     const count = Math.floor(CHUNK_BYTES / longest.itemBytes / lengthOf(cell));
     return lengthOf(cell) < lengthOf(longest.shape) ? cell : cell.with(axis, cell[axis] * Math.max(1, count));
   };
+  // A loop that adds one part at a time gives one node, and no deep chain.
+  const flat = parts.flatMap((part) => (part.kind === 'concat' && part.axis === axis ? part.inputs : part));
   return makeNode(
     { kind: 'concat', axis },
     derived(longest, first.shape.with(axis, length), gathered),
-    parts,
+    flat.length <= MOST_FLATTENED ? flat : parts,
   );
 }
 

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { formatBytes } from '../array/describe.js';
 import { codeOf, failure, show } from '../errors/errors.js';
 import { LIMITS } from '../errors/limits.js';
@@ -6,8 +7,8 @@ import { gridOf } from '../messages/tensor-boxes.js';
 import { lengthOf, type Shape } from '../shapes/shape.js';
 import { dtypeNamed } from '../values/dtypes.js';
 import type { Node } from './expression.js';
-import type { Goal } from './fuse.js';
-import { plan, readable } from './plan.js';
+import type { Goal } from './outline.js';
+import { plan } from './plan.js';
 import { Request, Run } from './run.js';
 import type { Explanation, RunOptions, TensorBlock } from './types.js';
 
@@ -60,4 +61,13 @@ export function explain(node: Node, options: RunOptions): Explanation {
     if (codeOf(error) !== 'ERR_LIMIT') throw error;
   }
   return readable(explanation);
+}
+
+/** An explanation that prints readably. */
+function readable(explanation: Explanation): Explanation {
+  const { passes, tasks, bytesRead, bytesWritten, peakBytes } = explanation;
+  const [read, written, peak] = [bytesRead, bytesWritten, peakBytes].map(formatBytes);
+  const counts = `${passes} pass${passes === 1 ? '' : 'es'}, ${tasks.toLocaleString('en-US')} task${tasks === 1 ? '' : 's'}`;
+  const value = (): string => `${counts}: reads ${read}, writes ${written}, holds at most ${peak}`;
+  return Object.defineProperties({ ...explanation }, { toString: { value }, [inspect.custom]: { value } });
 }

@@ -7,7 +7,7 @@ import type { Producer } from '../messages/tensor-pass.js';
 import { lengthOf, type Shape } from '../shapes/shape.js';
 import { BLOCK_BYTES, wholeRows } from './chunks.js';
 import { Estimate, type Storage } from './estimate.js';
-import type { Fused, Origin, Outline } from './fuse.js';
+import type { Fused, Origin, Outline } from './outline.js';
 
 /** A pass that copies an input. */
 export type Regrouping = Outline & { pieces: Shape };

@@ -1,11 +1,12 @@
 import type { Box } from '../formats/format.js';
 import type { Step } from '../messages/loop.js';
-import { minus, offsetOf, viewedBox } from '../messages/tensor-boxes.js';
-import type { Feed, Producer, Sink, View, Window } from '../messages/tensor-pass.js';
+import { minus, offsetOf, repeats, viewedBox, wholeOf } from '../messages/tensor-boxes.js';
+import type { Feed, Producer, Rearrangement, Sink, View, Window } from '../messages/tensor-pass.js';
 import { stridesOf } from '../shapes/index-map.js';
 import { lengthOf, type Shape, sameShape } from '../shapes/shape.js';
 import type { RealDtype } from '../values/real-dtypes.js';
-import type { Node } from './expression.js';
+import type { Node, NodeOf } from './expression.js';
+import { copySink } from './outline.js';
 import { isIdentity } from './views.js';
 
 /** One value in a fused loop: a node, seen through a view. */
@@ -127,11 +128,6 @@ export class Scope {
   }
 }
 
-/** The sink that keeps every value. */
-export function copySink(itemBytes: number): Sink {
-  return { kind: 'copy', output: 0, axes: [], tail: [], stateBytes: itemBytes, resultBytes: itemBytes };
-}
-
 /** Groups the terms of one node. */
 export function clustersOf(terms: readonly Term[]): Cluster[] {
   const byScope = new Map<Scope, Cluster[]>();
@@ -172,4 +168,57 @@ function joins(cluster: Cluster, term: Term): boolean {
 /** The box of its node that a cluster needs. */
 export function needOf({ scope, view, halo }: Cluster): Box {
   return viewedBox(view, scope.setting.need, halo);
+}
+
+/** The setting of the producer behind a cluster's window. */
+export function innerSetting(cluster: Cluster): Setting {
+  const { scope, view, terms } = cluster;
+  const { pass, depth, isOnce } = scope.setting;
+  const isPlain = terms.length === 1 && !repeats(view, scope.shape);
+  return {
+    pass,
+    need: needOf(cluster),
+    depth: depth + 1,
+    isOnce: isOnce && isPlain,
+    isAligned: isAligned(cluster),
+  };
+}
+
+/** Whether a cluster is of just the positions of the task in hand. */
+export function isAligned({ scope, view, terms }: Cluster): boolean {
+  return scope.setting.isAligned && terms.length === 1 && isIdentity(view, scope.shape, terms[0].node.shape);
+}
+
+/** The setting of a rearrangement's n-th input. */
+export function inputSetting(node: NodeOf<Rearrangement['kind']>, n: number, setting: Setting): Setting {
+  const whole = wholeOf(node.inputs[n].shape);
+  const inner = { ...setting, need: whole, depth: setting.depth + 1, isOnce: false, isAligned: false };
+  const { need, isOnce } = setting;
+  const except = (axis: number): Box => ({
+    start: need.start.with(axis, 0),
+    shape: need.shape.with(axis, whole.shape[axis]),
+  });
+  switch (node.kind) {
+    case 'field':
+      return { ...inner, need };
+    case 'concat':
+      return { ...inner, need: except(node.axis), isOnce };
+    case 'take':
+      return n === 0 ? { ...inner, need: except(node.axis) } : inner;
+    case 'overlay':
+      return n === 0 ? { ...setting, depth: inner.depth } : { ...inner, isOnce };
+    case 'kernel': {
+      const { overlap, boundary } = node;
+      if (!overlap.some(Boolean)) return { ...setting, depth: inner.depth };
+      const start = need.start.map((at, axis) => Math.max(0, at - overlap[axis]));
+      const ends = need.shape.map((length, axis) =>
+        Math.min(whole.shape[axis], need.start[axis] + length + overlap[axis]),
+      );
+      return boundary === 'wrap'
+        ? inner
+        : { ...inner, need: { start, shape: ends.map((end, axis) => end - start[axis]) } };
+    }
+    default:
+      return inner;
+  }
 }
