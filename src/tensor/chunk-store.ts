@@ -31,7 +31,7 @@ export function attributesFor(
   { shape, dtype, chunks, fill, dimensionNames }: Description,
   own: Attributes = {},
 ): Attributes {
-  const hex = Buffer.from(fill ?? new Uint8Array(itemBytesOf(dtype))).toString('hex');
+  const hex = fill ? Buffer.from(fill).toString('hex') : null;
   return {
     ...own,
     [TENSOR_ATTRIBUTE]: { shape, dtype, chunks, fill: hex, ...(dimensionNames && { dimensionNames }) },
@@ -120,16 +120,18 @@ export class ChunkStore {
 
 function parse(described: unknown, array: AnyArray): Description {
   try {
-    const { fill, dimensionNames, ...given } = described as Omit<Description, 'fill'> & { fill: string };
+    const { fill, dimensionNames, ...given } = described as Omit<Description, 'fill'> & {
+      fill: string | null;
+    };
     const shape = checkShape(given.shape);
     const dtype = dtypeNamed(given.dtype).name;
     const chunks = chunksFor(shape, dtype, given.chunks ?? 'absent');
-    const item = Uint8Array.from(Buffer.from(fill, 'hex'));
+    const item = fill === null ? undefined : Uint8Array.from(Buffer.from(fill, 'hex'));
     const grid = gridOf(shape, chunks);
     // An append that was cut short leaves the array longer.
     const isGrid =
       lengthOf(grid.slice(1)) === lengthOf(array.shape.slice(1)) && (grid[0] ?? 1) <= (array.shape[0] ?? 1);
-    if (isGrid && item.length === itemBytesOf(dtype))
+    if (isGrid && (!item || item.length === itemBytesOf(dtype)))
       return { shape, dtype, chunks, fill: item, dimensionNames };
   } catch {
     // The message below says more.

@@ -53,7 +53,10 @@ export function size(outline: Outline, conditions: Conditions): Sizing {
   const { budget, maxMemory, heldBytes, storage } = conditions;
   const producers = producersIn(outline.root);
   const taskItems = powerOfTwo(lengthOf(outline.task));
-  const largest = producers.reduce((most, { shape }) => Math.max(most, lengthOf(shape)), taskItems);
+  const largest = producers.reduce(
+    (most, producer) => Math.max(most, lengthOf(producer.kind === 'sweep' ? producer.space : producer.shape)),
+    taskItems,
+  );
   const most = Math.max(LEAST_TILE_ITEMS, Math.min(MOST_TILE_ITEMS, powerOfTwo(largest)));
   const wanted = producers.reduce(
     (items, producer) => Math.max(items, goodTile(producer, storage, taskItems)),

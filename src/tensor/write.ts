@@ -64,8 +64,7 @@ async function createStore(
   );
   const attributes = attributesFor(description, options.attributes);
   const elements = await createElements(gridOf(shape, chunks), { ...options, attributes }, origin, fill);
-  const item = description.fill ?? itemOf(0, dtype);
-  return new ChunkStore(SerializedElementArray[OVER](elements), { ...description, fill: item }, true);
+  return new ChunkStore(SerializedElementArray[OVER](elements), description, true);
 }
 
 type DiskOptions = RunOptions & TensorStoreOptions & { chunks?: Shape; resume?: boolean; into?: unknown };
@@ -161,10 +160,10 @@ export async function appendRows(store: ChunkStore, given: Node, options: RunOpt
     await request.inTurn(async (call) => {
       // An earlier append may have failed, so only now is it known where the rows go.
       const [start] = store.description.shape;
-      // Blocks that another call made have no fill, and the new rows need one until they are written.
-      store.description.fill ??= itemOf(0, typed.dtype);
       const grown = { ...store.description, shape: checkShape([start + rows, ...row]) };
-      const write = regionWriter(store, grown.shape, rangesOf([{ start }], grown.shape), typed, request);
+      // The new rows need a fill until they are written.
+      const growing = new ChunkStore(array, { ...grown, fill: grown.fill ?? itemOf(0, typed.dtype) }, true);
+      const write = regionWriter(growing, grown.shape, rangesOf([{ start }], grown.shape), typed, request);
       const [length] = gridOf(grown.shape, grown.chunks);
       if (length !== array.shape[0]) await array.resize(length);
       await write(call);

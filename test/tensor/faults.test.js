@@ -74,6 +74,15 @@ test('a killed toDisk into a kept tensor resumes, and computes only what is miss
   await kept.close();
 });
 
+test('a chunk that toDisk did not finish is an error until the run is resumed', async () => {
+  const x = await counting([6], [2]);
+  await x.elements.delete(1);
+  await x.append([6]);
+  await assert.rejects(x.sum().read(), { code: 'ERR_UNASSIGNED', message: /Chunk 1.*resume/ });
+  await Tensor.full([7], 9).toDisk({ into: x, resume: true });
+  assert.deepEqual(await x.toList(), [0, 1, 9, 9, 4, 5, 6]);
+});
+
 test('an append that fails leaves the tensor as it was, also when it is opened again', async (t) => {
   const path = scratchFolder(t);
   const x = await Tensor.arange(3).toDisk({

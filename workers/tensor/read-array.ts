@@ -1,4 +1,4 @@
-import { unassigned } from '../../src/errors/errors.js';
+import { failure } from '../../src/errors/errors.js';
 import type { Box, FileArray } from '../../src/formats/format.js';
 import {
   boxesOf,
@@ -87,7 +87,10 @@ export class ArrayReader {
     // The rows that a chunk lacks have not been appended yet.
     const stored = packed ? shape : (chunk?.header.shape ?? shape);
     if (!chunk || stored[0] < box.start[0] + box.shape[0]) {
-      if (!fill) throw unassigned(index);
+      if (!fill) {
+        const message = `Chunk ${index} of the tensor is missing. If a toDisk was cut short, run it again with into and resume.`;
+        throw failure('ERR_UNASSIGNED', message, { index });
+      }
       fillWith(fill, to, box.shape);
     }
     const present = intersection(box, wholeOf(stored));
@@ -111,7 +114,7 @@ export class ArrayReader {
 
   async #chunk(
     { array, dtype }: ProducerOf<'array'>,
-    { packed, fill }: Stored,
+    { packed, edges }: Stored,
     index: number,
     shape: Shape,
   ): Promise<OpenChunk | undefined> {
@@ -129,7 +132,7 @@ export class ArrayReader {
     const due = { dtype, shape };
     const chunk = await openChunk(this.#task.context, String(array), index, due);
     this.#open.set(key, chunk);
-    if (chunk && !packed) checkChunk(chunk.header, due, index, fill !== undefined);
+    if (chunk && !packed) checkChunk(chunk.header, due, index, edges === undefined);
     return chunk;
   }
 }
