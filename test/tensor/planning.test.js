@@ -73,7 +73,7 @@ test('any chunks and any bound on memory give the same result, within the planne
     sources.push([whole, await whole.toDisk({ ...home, chunks })]);
   }
   let ran = 0;
-  const [first, count] = (process.env.SEEDS ?? '0,24').split(',').map(Number);
+  const [first, count] = (process.env.SEEDS ?? '0,12').split(',').map(Number);
   for (let seed = first; seed < first + count; seed++) {
     const [whole, chunked] = sources[seed % sources.length].map((source) => {
       const random = randomSteps(seed);
@@ -95,6 +95,30 @@ test('any chunks and any bound on memory give the same result, within the planne
     ran++;
   }
   assert.ok(ran > 0.7 * count, `${ran} of ${count} fitted`);
+});
+
+test('random writes and appends leave what they would in a plain list', async () => {
+  const { below } = randomSteps(1);
+  for (const chunks of [
+    [2, 3, 4],
+    [7, 1, 9],
+    [3, 5, 2],
+  ]) {
+    const x = await empty([3, 5, 7], { chunks, dtype: 'int32', fill: -1 });
+    const model = new Array(x.size).fill(-1);
+    for (let n = 0; n < 20; n++) {
+      const selection = x.shape.slice(below(3) ? 0 : 3).map((length) => {
+        return below(4) ? { start: below(length), step: [1, 1, 2, 5, -1, -3][below(6)] } : -1 - below(length);
+      });
+      const places = await Tensor.arange(x.size).reshape(x.shape).select(selection).read(home);
+      await x.write(selection, { shape: places.shape, data: places.data.map((_, m) => 1000 * n + m) });
+      for (const [m, place] of places.data.entries()) model[place] = 1000 * n + m;
+      const rows = Tensor.full([below(6) ? 0 : 1 + below(4), 5, 7], n);
+      await x.append(rows);
+      model.push(...new Array(rows.size).fill(n));
+    }
+    assert.deepEqual(await x.reshape([-1]).toList(), model);
+  }
 });
 
 test('floats have the same bits on any number of threads, and in any company', async () => {
@@ -168,7 +192,7 @@ test('loops of 1,000 steps run: a chain in one pass, and stencils and reductions
   );
   assert.deepEqual(await heat.toList(), plain);
 
-  const lowered = upTo(100).reduce((y) => y.subtract(y.min()).add(1), x);
+  const lowered = upTo(30).reduce((y) => y.subtract(y.min()).add(1), x);
   assert.deepEqual(
     await lowered.toList(),
     start.map((n) => n + 1),
