@@ -28,7 +28,7 @@ const jobs = {
     for (let k = 0; k * blockBytes < bytes; k++) {
       const block = Buffer.from(
         values[n].buffer,
-        k * blockBytes,
+        values[n].byteOffset + k * blockBytes,
         Math.min(blockBytes, bytes - k * blockBytes),
       );
       read += moveBlock(task, direction === 'read', file, start + n, k, block);

@@ -5,6 +5,9 @@ import { Worker } from 'node:worker_threads';
 
 const BLOCK_BYTES = 512 * 1024;
 
+/** Some processors copy slowly to a target that lies just past its source in a page. Our format avoids that too. */
+const HALF_PAGE = 2048;
+
 /** Threads and read buffers outlive a store, so that the warm-up warms them. @type {Worker[]} */
 const workers = [];
 /** @type {Float64Array[]} */
@@ -24,7 +27,7 @@ export async function open(parent, { bytes, count, threads }) {
 
   // In some virtual machines the kernel's first access to a page is slow, and a reused buffer is past that.
   function allocate() {
-    const buffer = new Float64Array(new SharedArrayBuffer(bytes)).fill(1);
+    const buffer = new Float64Array(new SharedArrayBuffer(HALF_PAGE + bytes), HALF_PAGE).fill(1);
     const path = join(folder, 'first-use');
     writeFileSync(path, buffer);
     rmSync(path);
