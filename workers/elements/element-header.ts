@@ -86,6 +86,10 @@ export function writeEntry(bytes: Buffer, at: number, block: BlockEntry): void {
   putWord(bytes, at + IN_ENTRY.storedChecksum, block.storedChecksum);
 }
 
+function wordAt(bytes: Buffer, at: number): number {
+  return (bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)) >>> 0;
+}
+
 function putWord(bytes: Buffer, at: number, word: number): void {
   bytes[at] = word;
   bytes[at + 1] = word >>> 8;
@@ -223,11 +227,12 @@ function checkTable(
     if (codec > COMPRESSION_CODECS.length) {
       throw newer(ref, `is compressed with codec number ${codec}, and the known ones are ${KNOWN_CODECS}`);
     }
-    const stored = bytes.readUInt32LE(at + IN_ENTRY.storedBytes);
+    const stored = wordAt(bytes, at + IN_ENTRY.storedBytes);
+    const start =
+      wordAt(bytes, at + IN_ENTRY.start) + (wordAt(bytes, at + IN_ENTRY.start + 4) & 0xffff) * 2 ** 32;
     const plain = Math.min(left, blockBytes);
     const fits = codec === 0 ? stored === plain : stored > 0 && stored < plain;
-    if (!fits || bytes[at + IN_ENTRY.width] === 0 || bytes.readUIntLE(at + IN_ENTRY.start, 6) !== end)
-      throw malformed(ref);
+    if (!fits || bytes[at + IN_ENTRY.width] === 0 || start !== end) throw malformed(ref);
     end += stored;
   }
   return end;

@@ -139,21 +139,7 @@ export class ElementWriter {
       if (compression) await this.#flush();
       const toBoundary = WRITE_BYTES - (this.#position % WRITE_BYTES);
       if (this.#nextStart - this.#position >= toBoundary) await this.#flush(toBoundary);
-      this.#takeBlocks(bytes, compression, compressor);
-    }
-  }
-
-  /**
-   * Takes one block to compress, or plain ones up to where the next write ends. It is apart from the waiting,
-   * since V8 takes far longer to optimise a loop in an async function.
-   */
-  #takeBlocks(
-    bytes: ViewCursor,
-    compression: Compression | undefined,
-    compressor: Compressor | undefined,
-  ): void {
-    const end = this.#position + WRITE_BYTES - (this.#position % WRITE_BYTES);
-    do {
+      if (!compression && this.#takePlainBlocks(bytes)) continue;
       const n = Math.floor(this.#taken / this.#blockBytes);
       const length = Math.min(this.#blockBytes, this.#bodyBytes - n * this.#blockBytes);
       let filled = this.#taken - n * this.#blockBytes;
@@ -165,18 +151,25 @@ export class ElementWriter {
         this.#taken += view.length;
       }
       if (filled < length) return;
-      const entry: BlockEntry = {
-        start: this.#nextStart,
-        storedBytes: length,
-        codec: undefined,
-        width: 1,
-        checksum: this.#checksum,
-        storedChecksum: 0,
-      };
+      const entry = plainEntry(this.#nextStart, length, this.#checksum);
       if (compression && compressor) Object.assign(entry, this.#compress(n, length, compression, compressor));
       writeEntry(this.#header, this.#entryAt(n), entry);
       this.#nextStart += entry.storedBytes;
-    } while (!compression && bytes.remaining > 0 && this.#nextStart < end);
+    }
+  }
+
+  /** Takes the whole blocks in the next view, as far as the next write goes. Returns whether there were any. */
+  #takePlainBlocks(bytes: ViewCursor): boolean {
+    const blockBytes = this.#blockBytes;
+    if (bytes.remaining < blockBytes || this.#taken % blockBytes > 0) return false;
+    const [view] = bytes.peek(WRITE_BYTES - (this.#nextStart % WRITE_BYTES) + blockBytes - 1, 1);
+    const length = view.length - (view.length % blockBytes);
+    const table = this.#header.subarray(this.#entryAt(this.#taken / blockBytes));
+    this.#checksum = enterBlocks(view, blockBytes, table, this.#nextStart, this.#checksum);
+    bytes.skip(length);
+    this.#taken += length;
+    this.#nextStart += length;
+    return length > 0;
   }
 
   /** Queues the block that has been gathered, compressed if that shrinks it. Gives what its entry must then say. */
@@ -236,6 +229,30 @@ export class ElementWriter {
   #wrongLength(given: number): Error {
     return new RangeError(`Element ${this.#ref.slot} has ${this.#bodyBytes} bytes, but ${given} were given.`);
   }
+}
+
+/**
+ * Puts a view's whole blocks into a table, and gives the last checksum. This loop is kept small and apart from the
+ * writer: V8 is slow to optimise a method there, and does it again whenever it has collected the last writer.
+ */
+function enterBlocks(
+  view: Uint8Array,
+  blockBytes: number,
+  table: Buffer,
+  start: number,
+  seed: number,
+): number {
+  const { buffer, byteOffset, length } = view;
+  let sum = seed;
+  for (let offset = 0, at = 0; offset + blockBytes <= length; offset += blockBytes, at += ENTRY_BYTES) {
+    sum = checksum([new Uint8Array(buffer, byteOffset + offset, blockBytes)], sum);
+    writeEntry(table, at, plainEntry(start + offset, blockBytes, sum));
+  }
+  return sum;
+}
+
+function plainEntry(start: number, storedBytes: number, checksum: number): BlockEntry {
+  return { start, storedBytes, codec: undefined, width: 1, checksum, storedChecksum: 0 };
 }
 
 /** For each block, the width of the numbers that take up the most of it. */
