@@ -124,7 +124,7 @@ test('random writes and appends leave what they would in a plain list', async ()
 test('floats have the same bits on any number of threads, and in any company', async () => {
   const x = await Tensor.random([3000, 70], { dtype: 'float32', seed: 2 }).toDisk({
     ...home,
-    chunks: [37, 32],
+    chunks: [150, 40],
   });
   const wide = x.astype('float64').exp();
   const results = [wide.sum(), wide.std({ axis: 0 }), x.T.matmul(x), wide.mean({ axis: 1 })];
