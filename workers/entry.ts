@@ -29,7 +29,7 @@ export default async function handle({ tasks, job, spares, bytes }: Request): Pr
 
   // Memory goes back the way it came, so that neither thread piles it up while the other allocates.
   let surplus = bytes;
-  // A small result is made of no spare. Counting it would leave one just too large to go back.
+  // Small results are not made from spare memory, so they do not count against what came.
   for (const { byteLength } of outbox) if (byteLength >= SMALLEST_SPARE_BYTES) surplus -= byteLength;
   const reply: Reply = { outcomes, spares: spareMemory.lend(surplus) };
   return move({ [transferableSymbol]: [...outbox, ...reply.spares], [valueSymbol]: reply } as never);

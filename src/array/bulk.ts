@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import { untilAborted } from '../async/abort.js';
 import { Call } from '../async/call.js';
 import type { Gate } from '../async/gate.js';
+import type { Lock } from '../async/order.js';
 import { settleAll } from '../async/settle-all.js';
 import { assertNoCrossing } from '../compute/computation.js';
 import { Job, type JobOptions } from '../compute/job.js';
@@ -93,13 +94,16 @@ export function readAll(elements: Elements, options: ProgressOptions): Promise<u
     try {
       list[index] = await elements.read(index, how);
     } catch (error) {
-      // The writer in another process may have deleted it.
-      if (codeOf(error) !== 'ERR_UNASSIGNED' || elements.has(index, true)) throw error;
+      // Its pending write may have failed, or the writer in another process may have deleted it.
+      if (codeOf(error) !== 'ERR_UNASSIGNED' || (elements.hasReadHooks && elements.has(index, true)))
+        throw error;
     }
   };
-  const claims = elements.claimAll('read', (index) => index < list.length);
+  // Which holes an earlier computation fills is known only in this call's turn.
+  const isSure = !elements.hasReadHooks && elements.count() === list.length;
+  const claims = isSure ? [] : elements.claimAll('read', (index) => index < list.length);
   return Call.run({ claims, signal: options.signal }, async () => {
-    const indices = [...eachOf(elements.assigned(true))].filter((index) => index < list.length);
+    const indices = [...eachOf(elements.assigned(!isSure))].filter((index) => index < list.length);
     await readMany(indices, read, options, elements.gates);
     return list;
   });
@@ -168,11 +172,14 @@ export function writeStream<T>(
   values: Values<T>,
   entryOf: (value: T) => Entry,
   options: WriteManyOptions,
-  { within, ...pace }: Omit<Pace, 'scheduler'> & { within?: Call },
+  { within, skips, ...pace }: Omit<Pace, 'scheduler'> & { within?: Call; skips?(index: number): boolean },
 ): Promise<void> {
-  const { transfer, cache } = options;
-  const write = (value: T, pacing: WriteOptions): Promise<void> =>
-    elements.write([entryOf(value)], { ...pacing, transfer, cache })[0];
+  // An iterable may fill its buffer again, so what it gives is never cached.
+  const [transfer, cache] = [options.transfer, pace.isList && options.cache];
+  const write = (value: T, pacing: WriteOptions): Promise<void> => {
+    const entry = entryOf(value);
+    return skips?.(entry[0]) ? Promise.resolve() : elements.write([entry], { ...pacing, transfer, cache })[0];
+  };
   const start: typeof write = within ? (value, pacing) => within.enter(() => write(value, pacing)) : write;
   return writeEach(values, start, options, {
     ...pace,
@@ -208,10 +215,9 @@ export function copy(
 }
 
 /**
- * Writes what a user's iterable gives, and keeps later calls off the indices that it may still write.
- *
- * An async iterable may itself be waiting for a later call, as a stream that is fed from the same array does. So
- * it never keeps a read waiting, nor a write unless `isPending` says where it is going.
+ * Writes what a user's iterable gives. Later calls wait for a synchronous one. An async one may itself be waiting
+ * for a later call, so nothing waits for it. Where `isPending` says which indices it is going to write, it leaves
+ * out those that later calls have written, which has the same effect.
  */
 function writeIterable<T>(
   elements: Elements,
@@ -224,10 +230,21 @@ function writeIterable<T>(
   if (!isValues(values)) throw invalid('The values', 'an array, an iterable or an async iterable', values);
   const isAsync = Symbol.asyncIterator in values;
   if (isAsync && !isPending) return writeStream(elements, values, entryOf, options, {});
-  const claims = elements.claimAll(isAsync ? 'read' : 'write', isPending);
-  return Call.run({ claims, signal: options.signal }, (within) =>
-    within.enterUserCode(() => writeStream(elements, values, entryOf, options, { within })),
-  );
+  const claims = elements.claimAll('write', isPending);
+  return Call.run({ claims: isAsync ? [] : claims, signal: options.signal }, async (within) => {
+    const [{ order }] = claims;
+    const overwritten = new Set<unknown>();
+    const observe = ({ claim, owner }: Lock): void => {
+      if (owner.position > within.position) overwritten.add(claim.key);
+    };
+    const skips = (index: number): boolean => overwritten.delete(elements.claim('write', index)[0].key);
+    if (isAsync) order.observers.add(observe);
+    try {
+      await within.enterUserCode(() => writeStream(elements, values, entryOf, options, { within, skips }));
+    } finally {
+      order.observers.delete(observe);
+    }
+  });
 }
 
 function checkRange(start: number, end: number, length: number): void {

@@ -427,26 +427,27 @@ export abstract class ElementArray<T> implements AsyncIterable<T>, AsyncDisposab
 export abstract class BackedArray<T> extends ElementArray<T> {
   /** Reads the element at a linear index. Override it to change what every read gives. */
   readElement(index: number): T | Promise<T> {
-    return this.#backing.read(index) as Promise<T>;
+    return this.#beneath(index, (backing) => backing.read(index) as Promise<T>);
   }
 
   /** Stores the element at a linear index. Override it to change what every write does. */
   override writeElement(index: number, value: T, options: SetOptions = {}): unknown {
-    return this.#backing.write([[index, value]], options)[0];
+    return this.#beneath(index, (backing) => backing.write([[index, value]], options)[0]);
   }
 
   /** Whether the element at a linear index is assigned. */
   override hasElement(index: number): boolean {
-    return this.#backing.has(index);
+    return (this[BACKING] as Elements).has(index);
   }
 
   /** Unassigns the element at a linear index. */
   override deleteElement(index: number): unknown {
-    return this.#backing.remove(index);
+    return this.#beneath(index, (backing) => backing.remove(index));
   }
 
-  get #backing(): Elements {
-    return this[BACKING] as Elements;
+  #beneath<R>(index: number, use: (backing: Elements) => R): R {
+    const [elements, backing] = [this[ELEMENTS], this[BACKING] as Elements];
+    return elements instanceof HookedElements ? elements.forHook(index, () => use(backing)) : use(backing);
   }
 }
 

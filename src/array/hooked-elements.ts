@@ -1,7 +1,7 @@
 import { untilAborted } from '../async/abort.js';
 import { Call } from '../async/call.js';
 import { Gate } from '../async/gate.js';
-import { type Access, type Claim, Order } from '../async/order.js';
+import { type Access, type Claim, Order, watch } from '../async/order.js';
 import { Semaphore } from '../async/semaphore.js';
 import { failure, printable, unassigned } from '../errors/errors.js';
 import { schedulerOf } from '../pool/worker-pool.js';
@@ -31,22 +31,26 @@ interface Hooks {
 export type Hook = keyof Hooks;
 
 /** A hook may open a file or a connection, so only this many run at once on one array. */
-const PARALLEL_HOOKS = 32;
+const PARALLEL_HOOKS = 28;
 
-/** The elements of an array whose class supplies hooks. Its calls share the order of the array beneath it, if any. */
+/** And this many more for `prefetch`, so that it never keeps a caller's read waiting. */
+const PREFETCHING_HOOKS = 4;
+
+/** The elements of an array whose class supplies hooks. It orders the calls on them, and caches what they read. */
 export class HookedElements implements Elements {
   readonly gates: readonly Gate[];
   readonly location: Location | undefined;
   readonly #array: Hooks & { length: number };
   readonly #backing: Elements | undefined;
   readonly #isOwn: (hook: Hook) => boolean;
-  readonly #order: Order;
+  readonly #order = new Order();
   readonly #pending = new PendingWrites();
   readonly #permits = new Semaphore(PARALLEL_HOOKS);
-  /** The calls that are running one of this array's hooks. */
-  readonly #running = new Set<Call>();
+  readonly #prefetchPermits = new Semaphore(PREFETCHING_HOOKS);
+  /** The calls that are running one of this array's hooks, each with its index. */
+  readonly #running = new Map<Call, number>();
   readonly #cache: Cache;
-  #cachedAt = 0;
+  #isCacheStale = (): boolean => true;
 
   /**
    * @param backing What the hooks that the array does not override lead to.
@@ -63,7 +67,6 @@ export class HookedElements implements Elements {
     this.#array = array;
     this.#backing = backing;
     this.#isOwn = isOwn;
-    this.#order = backing?.claimAll('read')[0].order ?? new Order();
   }
 
   get length(): number {
@@ -80,17 +83,29 @@ export class HookedElements implements Elements {
   }
 
   isDirect(access: Access): boolean {
-    const isChanged = access === 'read' ? this.#changesReading : this.#isOwn('writeElement');
+    const isChanged =
+      !this.#pending.isEmpty || (access === 'read' ? this.#changesReading : this.#isOwn('writeElement'));
     return !isChanged && this.#backing?.isDirect(access) === true;
   }
 
-  claim(access: Access, index: number): Claim {
-    return this.#backing?.claim(access, index) ?? { order: this.#order, access, key: index };
+  claim(access: Access, index: number): Claim[] {
+    return [{ order: this.#order, access, key: index }, ...(this.#backing?.claim(access, index) ?? [])];
   }
 
-  /** A hook may use any element, so all stay claimed to the end. */
+  /**
+   * A hook may use any element, so all stay claimed to the end. Those beneath are left unclaimed where a write hook
+   * is to run: one that goes through a queue or a timer can't be told from a later call, and would wait for ever.
+   */
   claimAll(access: Access): Claim[] {
-    return this.#backing?.claimAll(access) ?? [{ order: this.#order, access }];
+    const runsWriteHooks = !this.#pending.isEmpty || (access === 'write' && this.#isOwn('writeElement'));
+    return [{ order: this.#order, access }, ...((!runsWriteHooks && this.#backing?.claimAll(access)) || [])];
+  }
+
+  /** Runs what a hook reaches through `super`, as part of that hook's call even if it comes through a queue. */
+  forHook<T>(index: number, step: () => T): T {
+    if (this.#running.get(this.#hookCall as Call) === index) return step();
+    for (const [call, running] of this.#running) if (running === index) return call.enter(step);
+    return step();
   }
 
   has(index: number, settled = false): boolean {
@@ -122,22 +137,23 @@ export class HookedElements implements Elements {
   }
 
   read(index: number, options: ReadOptions = {}): Promise<unknown> {
-    if (this.#backing && !this.#changesReading) return this.#backing.read(index, options);
+    const { cached, ahead, signal } = options;
+    const isFree = this.#order.isFree(index, 'read');
+    const permits = cached && ahead ? this.#prefetchPermits : this.#permits;
+    if (!this.#changesReading && this.#backing) {
+      const read = (): Promise<unknown> => (this.#backing as Elements).read(index, options);
+      return isFree ? read() : this.#runHook('read', index, signal, read);
+    }
     // A read that is shared with a later call could be waiting for the very write whose hook is asking.
-    const isCached = options.cached && (this.#pending.isEmpty || !this.#isInHook);
-    const known =
-      isCached &&
-      this.#order.isFree(this.claim('read', index).key, 'read') &&
-      this.#freshCache.find(index, options.ahead);
+    const isCached = cached && (this.#pending.isEmpty || !this.#hookCall);
+    const known = isCached && isFree && this.#freshCache.find(index, ahead);
     if (known) return known;
-    return this.#runHook('read', index, options.signal, () => {
-      if (!isCached) return this.#readNow(index);
-      const load = async (): Promise<{ value: unknown; bytes: number }> => {
-        const value = await this.#readNow(index);
-        return { value, bytes: sizeOfValue(value) };
-      };
-      return this.#freshCache.get(index, load, options.ahead);
-    });
+    const load = async (): Promise<{ value: unknown; bytes: number }> => {
+      const value = await this.#readNow(index);
+      return { value, bytes: sizeOfValue(value) };
+    };
+    const hook = (): unknown => (isCached ? this.#freshCache.get(index, load, ahead) : this.#readNow(index));
+    return this.#runHook('read', index, signal, hook, permits);
   }
 
   assertWritable(hook: Hook = 'writeElement'): void {
@@ -149,13 +165,17 @@ export class HookedElements implements Elements {
 
   write(entries: readonly Entry[], options: WriteOptions): Promise<void>[] {
     this.assertWritable();
-    if (!this.#isOwn('writeElement')) return (this.#backing as Elements).write(entries, options);
+    const backing = this.#isOwn('writeElement') ? undefined : this.#backing;
+    // With no earlier call to wait for, a write keeps all the guarantees of the array beneath.
+    if (backing && entries.every(([index]) => this.#order.isFree(index, 'write')))
+      return backing.write(entries, options);
     const { transfer, cache, signal } = options;
     return entries.map(([index, given]) => {
       let current = (): unknown => given;
       let hasBegun = false;
       const done = this.#change(index, true, signal, () => {
         hasBegun = true;
+        if (backing) return backing.write([[index, current()]], { ...options, onCaptured: undefined })[0];
         return this.#array.writeElement?.(index, current(), cache ? { transfer, cache } : { transfer });
       });
       // The write has to wait, and the caller may change the value meanwhile.
@@ -177,16 +197,22 @@ export class HookedElements implements Elements {
     return printable(this.#array.constructor.name || 'This ElementArray');
   }
 
-  get #isInHook(): boolean {
+  /** The call of the hook, if any, within which the current code runs. */
+  get #hookCall(): Call | undefined {
     let call = Call.current;
     while (call && !this.#running.has(call)) call = call.parent;
-    return call !== undefined;
+    return call;
   }
 
   /** A hook may read any element, so any write makes every cached value suspect. */
   get #freshCache(): Cache {
-    if (this.#cachedAt !== this.#order.writeEvents) this.#cache.clear();
-    this.#cachedAt = this.#order.writeEvents;
+    if (this.#isCacheStale()) {
+      this.#cache.clear();
+      this.#isCacheStale = watch([
+        { order: this.#order, access: 'read' },
+        ...(this.#backing?.claimAll('read') ?? []),
+      ]);
+    }
     return this.#cache;
   }
 
@@ -214,25 +240,29 @@ export class HookedElements implements Elements {
     index: number,
     signal: AbortSignal | undefined,
     hook: () => unknown,
+    permits = this.#permits,
   ): Promise<unknown> {
-    let hasPermit = !this.#isInHook;
+    let hasPermit = !this.#hookCall;
     const returnPermit = (): void => {
-      if (hasPermit) this.#permits.release();
+      if (hasPermit) permits.release();
       hasPermit = false;
     };
-    return Call.run({ gates: this.gates, claims: [this.claim(access, index)], signal }, async (call) => {
-      const waiting = hasPermit && this.#permits.acquire();
-      if (waiting) await waiting;
-      // The call that it has to wait for may need the permit.
-      call.onWait = returnPermit;
-      this.#running.add(call);
-      try {
-        signal?.throwIfAborted();
-        return await call.enterUserCode(hook);
-      } finally {
-        this.#running.delete(call);
-        returnPermit();
-      }
-    });
+    return Call.run(
+      { gates: this.gates, claims: [{ order: this.#order, access, key: index }], signal },
+      async (call) => {
+        const waiting = hasPermit && permits.acquire();
+        if (waiting) await waiting;
+        // The call that it has to wait for may need the permit.
+        call.onWait = returnPermit;
+        this.#running.set(call, index);
+        try {
+          signal?.throwIfAborted();
+          return await call.enterUserCode(hook);
+        } finally {
+          this.#running.delete(call);
+          returnPermit();
+        }
+      },
+    );
   }
 }

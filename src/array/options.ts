@@ -62,7 +62,7 @@ export interface SetOptions {
    * view on part of a buffer, WebAssembly or shared memory) is copied and left intact.
    */
   transfer?: boolean;
-  /** Also makes the value the one that `getCached` gives, so that reading it back costs no read. Do not change it afterwards. */
+  /** Also makes the value the one that `getCached` gives, so that reading it back costs no read. Do not change it afterwards. It applies to one value or a list, and not to an iterable or another array. */
   cache?: boolean;
 }
 

@@ -13,7 +13,7 @@ export interface Needs {
    * Whether it reads and writes what it claims by itself. It must then make no further call on the same
    * elements, and wait for no user's code.
    */
-  isDirect?: boolean;
+  usesClaims?: boolean;
   /** Ends the wait for its turn. */
   signal?: AbortSignal;
 }
@@ -21,8 +21,8 @@ export interface Needs {
 /** Follows a user's asynchronous code, so that the calls which it makes are known to be part of ours. */
 const context = new AsyncLocalStorage<Call>();
 let contextUsers = 0;
-/** The call whose code is on the stack. */
-let running: Call | undefined;
+/** The call whose code is on the stack, or null within {@link Call.outside}. */
+let running: Call | null | undefined;
 let lastNumber = 0;
 
 /**
@@ -51,7 +51,7 @@ export class Call implements Claimant {
 
   /** The unfinished call that a call made now would be part of. */
   static get current(): Call | undefined {
-    const call = running ?? context.getStore();
+    const call = running === undefined ? context.getStore() : running;
     return call && !call.#isOver ? call : undefined;
   }
 
@@ -77,16 +77,32 @@ export class Call implements Claimant {
   static async run<T>(needs: Needs, work: (call: Call) => T | Promise<T>): Promise<T> {
     const call = new Call(needs);
     try {
-      for (let blockers = call.#blockers(); blockers.length > 0; blockers = call.#blockers()) {
+      for (let blocker = call.#blocker(); blocker; blocker = call.#blocker()) {
         for (let outer: Call | undefined = call; outer; outer = outer.parent) outer.onWait?.();
-        await untilAborted(Promise.all(blockers.map((lock) => lock.released)), needs.signal);
+        await untilAborted(blocker.released, needs.signal);
       }
-      call.isUsing = needs.isDirect === true;
+      call.isUsing = needs.usesClaims === true;
       return await call.enter(() => work(call));
     } finally {
       call.#isOver = true;
       for (const lock of call.#locks) lock.release();
       for (const gate of call.#gates) gate.leave();
+    }
+  }
+
+  /** Waits for the earlier calls that would be in the way of one with these needs. */
+  static wait(needs: Needs): Promise<void> {
+    return Call.run(needs, () => {});
+  }
+
+  /** Runs `step` so that the calls which it makes are part of no other, and come last in the order. */
+  static outside<T>(step: () => T): T {
+    const before = running;
+    running = null;
+    try {
+      return step();
+    } finally {
+      running = before;
     }
   }
 
@@ -135,9 +151,11 @@ export class Call implements Claimant {
     return a.#number < b.#number;
   }
 
-  #blockers(): Lock[] {
-    const found: Lock[] = [];
-    for (const lock of this.#locks) lock.claim.order.findBlockers(lock, found);
-    return found;
+  #blocker(): Lock | undefined {
+    for (const lock of this.#locks) {
+      const blocker = lock.claim.order.findBlocker(lock);
+      if (blocker) return blocker;
+    }
+    return undefined;
   }
 }

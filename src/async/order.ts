@@ -14,6 +14,8 @@ export interface Claim {
 
 /** What an order needs to know of a call. */
 export interface Claimant {
+  /** Its place in the order. The parts of one call share it. */
+  readonly position: number;
   /** Whether it is using what it claimed at this moment, so that not even an earlier call may. */
   readonly isUsing: boolean;
   /** Whether it comes before another call. Neither is part of the other. */
@@ -31,6 +33,8 @@ export class Lock {
   readonly owner: Claimant;
   previous: Lock | undefined;
   next: Lock | undefined;
+  /** The nearest write before it in the list, or a released one that leads there. */
+  write: Lock | undefined;
   isReleased = false;
   #released: Promise<void> | undefined;
   #wake: (() => void) | undefined;
@@ -52,6 +56,7 @@ export class Lock {
   release(): void {
     if (this.isReleased) return;
     this.isReleased = true;
+    this.write = writeBefore(this);
     this.claim.order.remove(this);
     this.#wake?.();
   }
@@ -59,8 +64,10 @@ export class Lock {
 
 /** The unfinished calls on one store's elements: a reader-writer lock for each key, granted in call order. */
 export class Order {
-  /** For each key, the last lock and how many of its locks write. */
-  readonly #lists = new LargeMap<Claim['key'], { last: Lock | undefined; writes: number }>();
+  /** Each is told of every write to a single key, as it is called. */
+  readonly observers = new Set<(lock: Lock) => void>();
+  /** The last lock on each key. */
+  readonly #last = new LargeMap<Claim['key'], Lock>();
   /** The locks on many keys. */
   readonly #ranges = { read: new Set<Lock>(), write: new Set<Lock>() };
   /** The keys of the latest claims to write. Undefined stands for many keys. */
@@ -68,35 +75,29 @@ export class Order {
   #revision = 0;
   #finishedWrites = 0;
 
-  /** Grows whenever a write is called. */
-  get revision(): number {
-    return this.#revision;
-  }
-
-  /** Grows whenever a write is called, and again when it finishes. */
-  get writeEvents(): number {
-    return this.#revision + this.#finishedWrites;
-  }
-
   /** Whether an unfinished call may write many keys. */
   get hasRangeWrite(): boolean {
     return this.#ranges.write.size > 0;
   }
 
-  /** Whether a write that was called since that revision may concern a key. */
-  changedSince(key: Claim['key'], revision: number): boolean {
-    if (this.#revision - revision > REMEMBERED_WRITES) return true;
-    for (let n = revision; n < this.#revision; n++) {
-      const written = this.#written[n % REMEMBERED_WRITES];
-      if (written === undefined || Object.is(written, key)) return true;
-    }
-    return false;
+  /** Gives a test of whether a write to a key has been called since now. With no key, whether any was called or ended. */
+  watch(key: Claim['key']): () => boolean {
+    const [revision, finished] = [this.#revision, this.#finishedWrites];
+    if (key === undefined) return () => this.#revision !== revision || this.#finishedWrites !== finished;
+    return () => {
+      if (this.#revision - revision > REMEMBERED_WRITES) return true;
+      for (let n = revision; n < this.#revision; n++) {
+        const written = this.#written[n % REMEMBERED_WRITES];
+        if (written === undefined || Object.is(written, key)) return true;
+      }
+      return false;
+    };
   }
 
   /** Whether a call on a key would find no other in its way. */
   isFree(key: Claim['key'], access: Access): boolean {
-    const list = this.#lists.get(key);
-    if (list && (access === 'write' || list.writes > 0)) return false;
+    const last = this.#last.get(key);
+    if (last && (access === 'write' || writeAt(last))) return false;
     return !this.#rangesAgainst(access).some(({ claim }) => covers(claim, key));
   }
 
@@ -109,56 +110,51 @@ export class Order {
       this.#ranges[access].add(lock);
       return lock;
     }
-    const list = this.#lists.get(key) ?? { last: undefined, writes: 0 };
-    this.#lists.set(key, list);
-    if (access === 'write') list.writes++;
-    lock.previous = list.last;
+    lock.previous = this.#last.get(key);
     while (lock.previous && !owner.isPartOf(lock.previous.owner) && owner.precedes(lock.previous.owner)) {
       lock.next = lock.previous;
       lock.previous = lock.previous.previous;
     }
+    lock.write = writeAt(lock.previous);
     if (lock.previous) lock.previous.next = lock;
     if (lock.next) lock.next.previous = lock;
-    else list.last = lock;
+    else this.#last.set(key, lock);
+    if (access === 'read') return lock;
+    for (let later = lock.next; later; later = later.claim.access === 'read' ? later.next : undefined)
+      later.write = lock;
+    for (const observe of this.observers) observe(lock);
     return lock;
   }
 
   /** Takes a lock out. {@link Lock.release} does so. */
   remove(lock: Lock): void {
-    const { key, access } = lock.claim;
-    if (access === 'write') this.#finishedWrites++;
-    const list = key === undefined ? undefined : this.#lists.get(key);
-    if (!list) {
-      this.#ranges[access].delete(lock);
-      return;
-    }
-    if (access === 'write') list.writes--;
-    if (lock.previous) lock.previous.next = lock.next;
-    if (lock.next) lock.next.previous = lock.previous;
-    else list.last = lock.previous;
-    if (!list.last) this.#lists.delete(key);
+    const { claim, previous, next } = lock;
+    if (claim.access === 'write') this.#finishedWrites++;
+    if (previous) previous.next = next;
+    if (next) next.previous = previous;
+    else if (previous) this.#last.set(claim.key, previous);
+    else if (claim.key === undefined) this.#ranges[claim.access].delete(lock);
+    else this.#last.delete(claim.key);
+    lock.previous = lock.next = undefined;
   }
 
-  /** Adds to a list some of the locks that one must wait for, or none if there are none. */
-  findBlockers(lock: Lock, found: Lock[]): void {
+  /** A lock that this one must wait for, if there is any. It is a late one, which will tend to be released last. */
+  findBlocker(lock: Lock): Lock | undefined {
     const { claim } = lock;
-    for (const range of this.#rangesAgainst(claim.access)) {
-      if ((claim.key === undefined || covers(range.claim, claim.key)) && blocks(range, lock))
-        found.push(range);
-    }
+    let found = this.#rangesAgainst(claim.access).findLast(
+      (range) => (claim.key === undefined || covers(range.claim, claim.key)) && blocks(range, lock),
+    );
+    if (found) return found;
     if (claim.key === undefined) {
-      for (const [key, { last, writes }] of this.#lists) {
-        if ((claim.access === 'write' || writes > 0) && covers(claim, key)) findFrom(last, lock, found);
-      }
-    } else if (claim.access === 'write' || this.#lists.get(claim.key)?.writes) {
-      findFrom(lock.previous, lock, found);
-      // A hook's call takes the place of the call that ran the hook, so a later one may have begun already.
-      if (lock.next?.owner.isUsing) {
-        for (let later: Lock | undefined = lock.next; later; later = later.next) {
-          if (blocks(later, lock)) found.push(later);
-        }
-      }
+      for (const [key, last] of this.#last) if (covers(claim, key)) found = blockerFrom(last, lock) ?? found;
+      return found;
     }
+    // A part of an earlier call can arrive when later calls on the key have begun. It waits for those to end.
+    if (lock.next?.owner.isUsing) {
+      for (let later: Lock | undefined = lock.next; later; later = later.next)
+        if (blocks(later, lock)) return later;
+    }
+    return blockerFrom(lock.previous, lock);
   }
 
   #rangesAgainst(access: Access): Lock[] {
@@ -168,20 +164,40 @@ export class Order {
   }
 }
 
+/** Gives a test of whether a write that concerns any of these claims has been called since now. */
+export function watch(claims: readonly Claim[]): () => boolean {
+  const tests = claims.map(({ order, key }) => order.watch(key));
+  return () => tests.some((test) => test());
+}
+
 const NO_LOCKS: Lock[] = [];
 
 function covers(claim: Claim, key: Claim['key']): boolean {
   return claim.covers?.(key as never) ?? true;
 }
 
-/** Adds the nearest lock that is in the way, going back from `start`. */
-function findFrom(start: Lock | undefined, lock: Lock, found: Lock[]): void {
-  let other = start;
-  while (other && !blocks(other, lock)) other = other.previous;
-  if (other) found.push(other);
+/** This lock if it writes, and otherwise the nearest before it that does. */
+function writeAt(lock: Lock | undefined): Lock | undefined {
+  return lock?.claim.access === 'read' ? writeBefore(lock) : lock;
 }
 
-/** A call waits only for earlier ones, and for those that wait for nothing. So no two wait for each other. */
+function writeBefore(lock: Lock): Lock | undefined {
+  while (lock.write?.isReleased) lock.write = lock.write.write;
+  return lock.write;
+}
+
+/** The nearest lock that is in the way, going back from `start`. */
+function blockerFrom(start: Lock | undefined, lock: Lock): Lock | undefined {
+  const isRead = lock.claim.access === 'read';
+  let other = isRead ? writeAt(start) : start;
+  while (other && !blocks(other, lock)) other = isRead ? writeBefore(other) : other.previous;
+  return other;
+}
+
+/**
+ * A call waits for earlier calls, and for a later one only while that is using the element. Such a call waits for
+ * nothing, so calls never wait for each other in a circle.
+ */
 function blocks({ claim, owner: other }: Lock, { claim: { access }, owner }: Lock): boolean {
   if (claim.access === 'read' && access === 'read') return false;
   if (owner === other || owner.isPartOf(other) || other.isPartOf(owner)) return false;

@@ -51,11 +51,15 @@ export interface SessionSetup {
   needs?: ClusterNeeds;
   /** The caller's own pool. */
   scheduler: Scheduler;
-  /** Reads an element of an input for a kernel that can't. Absent if no kernel will need that. */
-  readInput?(request: InputRequest): Promise<Packed>;
   /** Aborted when the computation fails, is cancelled or is over. Tasks then settle soon. */
   signal: AbortSignal;
 }
+
+/**
+ * Reads an element of an input for a kernel that can't.
+ * @internal
+ */
+export type InputReader = (request: InputRequest) => Promise<Packed>;
 
 /**
  * Runs the tasks of one computation. Once a task has settled, nothing more of it reaches an element file.
@@ -67,7 +71,11 @@ export interface Session {
   /** How long a task should take, for its overhead to be small. */
   readonly taskMilliseconds: number;
   /** @param load The bytes that the task will hold at a time, and send back. */
-  compute(items: Item[], load: { bytes: number; returns: number }): Promise<Computed>;
-  merge(partials: Partials): Promise<Computed>;
+  compute(
+    items: Item[],
+    load: { bytes: number; returns: number },
+    readInput?: InputReader,
+  ): Promise<Computed>;
+  merge(partials: Partials, readInput?: InputReader): Promise<Computed>;
   close(): Promise<void>;
 }

@@ -12,7 +12,7 @@ import { Window } from '../pool/window.js';
 import { schedulerOf, type WorkerPool } from '../pool/worker-pool.js';
 import { lengthOf } from '../shapes/shape.js';
 import { checkOptions } from '../store/check-options.js';
-import type { Entry, Indices, Source, Target } from '../store/elements.js';
+import type { Entry, Indices, Location, Source, Target } from '../store/elements.js';
 import { type Origin, originOf } from '../store/life-cycle.js';
 import { packedBytes } from '../values/packed.js';
 import { Batcher, leastToFold, MAX_SENT_ITEMS, SENT_BYTES } from './batcher.js';
@@ -55,6 +55,10 @@ export class Job {
   readonly #inputs: Source[];
   readonly #scheduler: Scheduler;
   readonly #gates: Gate[];
+  /** Where the sources and inputs lie that workers read themselves. It is decided once, at the call. */
+  readonly #direct = new Map<Source, Location | undefined>();
+  /** Whether workers do all the reading and writing, and nothing goes through this thread. */
+  readonly #isDirect: boolean;
   readonly #stop = new AbortController();
   #computation: Computation;
   /** The call that the whole job is. In a loop there is none, and each task is a call of its own. */
@@ -76,7 +80,11 @@ export class Job {
     this.#goal = goal;
     this.#options = { signal, executor, progress, onProgress: onProgress?.bind(options) };
     this.#inputs = inputsOf(computation, goal.combine);
-    const arrays = [...computation.sources, ...this.#inputs, ...(goal.into ? [goal.into] : [])];
+    const read = [...computation.sources, ...this.#inputs];
+    for (const source of read) if (source.isDirect('read')) this.#direct.set(source, source.location);
+    this.#isDirect =
+      read.every((source) => this.#direct.has(source)) && goal.into?.isDirect('write') !== false;
+    const arrays = goal.into ? [...read, goal.into] : read;
     this.#scheduler = schedulerOf(pool, arrays.find(({ location }) => location)?.location?.store);
     this.#gates = [...arrays.flatMap(({ gates }) => gates), this.#scheduler.gate];
     if (executor) this.#gates.push(executor[BACKEND].gate);
@@ -92,8 +100,9 @@ export class Job {
     work: (job: Job) => Promise<T>,
   ): Promise<T> {
     const job = new Job(computation, goal, options);
-    const claims = job.#claims((index) => index >= job.#firstPending);
-    const needs = { gates: job.#gates, claims, isDirect: job.#isDirect, signal: options.signal };
+    const end = computation.keys ? Infinity : lengthOf(computation.shape);
+    const claims = job.#claims((index) => index >= job.#firstPending && index < end);
+    const needs = { gates: job.#gates, claims, usesClaims: job.#isDirect, signal: options.signal };
     return Call.run(needs, (call) => {
       job.#call = call;
       return work(job);
@@ -137,6 +146,7 @@ export class Job {
 
   /** Runs it and combines its results. Each task reduces a subtree, and further tasks join those. */
   async reduce(): Promise<unknown> {
+    const call = this.#call as Call;
     let fold: TreeFold<Partials> | undefined;
     let root: { value: unknown } | undefined;
     let [count, bytes] = [0, 0];
@@ -148,22 +158,16 @@ export class Job {
       // A fold from the left is chosen to hold little, so it merges at once.
       const canWait = tasks.tree.groupSize > 1 && ++count < PARTIALS_PER_MERGE && bytes < SENT_BYTES;
       if (next !== undefined && canWait) continue;
-      for (const subtree of fold.stack) subtree.value = await tasks.merge(subtree.value);
+      for (const subtree of fold.stack) subtree.value = await tasks.merge(subtree.value, call);
       [count, bytes] = [0, 0];
       if (next === undefined && fold.stack[0])
-        root = { value: tasks.decode(await tasks.merge(fold.stack[0].value)) };
+        root = { value: tasks.decode(await tasks.merge(fold.stack[0].value, call)) };
     }
     if (root) return root.value;
     throw failure(
       'ERR_UNASSIGNED',
       'There is no element to reduce: the array is empty, all holes, or all filtered out.',
     );
-  }
-
-  /** Whether workers do all the reading and writing, and nothing goes through this thread. */
-  get #isDirect(): boolean {
-    const read = [...this.#computation.sources, ...this.#inputs];
-    return read.every((source) => source.isDirect('read')) && this.#goal.into?.isDirect('write') !== false;
   }
 
   #claims(isPending: (index: number) => boolean): Claim[] {
@@ -183,7 +187,7 @@ export class Job {
     if (this.#call) return step(this.#call);
     const { signal } = this.#stop;
     return Call.run(
-      { gates: this.#gates, claims: this.#claims(isPending), isDirect: this.#isDirect, signal },
+      { gates: this.#gates, claims: this.#claims(isPending), usesClaims: this.#isDirect, signal },
       step,
     );
   }
@@ -232,6 +236,7 @@ export class Job {
     if (target?.location) {
       const { store } = target.location;
       store.assertRoom(indices.length - store.index.count());
+      await target.location.lengthLogged?.();
       await store.metadata.upgrade();
       await recordRun(target.location, computation, resume);
     }
@@ -239,10 +244,10 @@ export class Job {
       computation,
       combine: this.#goal.combine,
       tree: computation.tree ?? treeFor(lengthOf(computation.shape)),
+      direct: this.#direct,
       target,
       // A hook may use any element of `into`, so it must not run beside a worker's write.
-      isWrittenByWorkers:
-        target?.isDirect('write') === true && (this.#isDirect || target !== this.#goal.into),
+      isWrittenByWorkers: target === this.#goal.into ? this.#isDirect : target?.isDirect('write') === true,
       isLoop: !this.#call,
       scheduler: this.#scheduler,
       executor: this.#options.executor,
@@ -265,7 +270,7 @@ export class Job {
     const { signal } = this.#stop;
     const { sources, concurrency: most = Infinity } = this.#computation;
     const isLoop = !this.#call;
-    const mostItems = sources.every((source) => source.isDirect('read')) ? undefined : MAX_SENT_ITEMS;
+    const mostItems = sources.every((source) => this.#direct.has(source)) ? undefined : MAX_SENT_ITEMS;
     const started = new Queue<Promise<TaskResult>>();
     const window = new Window(this.#scheduler);
     let running = 0;

@@ -3,7 +3,7 @@ import { sendError } from '../messages/sent-error.js';
 import type { Computed, ComputeTask, InputReply, InputRequest, Item, Partials } from '../messages/tasks.js';
 import type { TaskOptions } from '../pool/scheduler.js';
 import { buffersOf, type Packed } from '../values/packed.js';
-import type { Session, SessionSetup } from './executor.js';
+import type { InputReader, Session, SessionSetup } from './executor.js';
 
 /** Runs a job's tasks on the caller's own pool. */
 export class LocalSession implements Session {
@@ -17,21 +17,30 @@ export class LocalSession implements Session {
     this.#setup = setup;
   }
 
-  compute(items: Item[], load: { bytes: number; returns: number }): Promise<Computed> {
+  compute(
+    items: Item[],
+    load: { bytes: number; returns: number },
+    readInput?: InputReader,
+  ): Promise<Computed> {
     const sent = items.flatMap(({ operands }) => operands.filter((operand) => typeof operand !== 'number'));
-    return this.#run({ action: 'compute', items }, sent, load);
+    return this.#run({ action: 'compute', items }, sent, load, readInput);
   }
 
-  merge(partials: Partials): Promise<Computed> {
+  merge(partials: Partials, readInput?: InputReader): Promise<Computed> {
     const leaves = (node: Partials): Packed[] =>
       Array.isArray(node) ? [...leaves(node[0]), ...leaves(node[1])] : [node];
-    return this.#run({ action: 'merge', partials }, leaves(partials), {});
+    return this.#run({ action: 'merge', partials }, leaves(partials), {}, readInput);
   }
 
   async close(): Promise<void> {}
 
-  async #run(task: ComputeTask, sent: Packed[], load: TaskOptions): Promise<Computed> {
-    const { scheduler, job, signal, readInput } = this.#setup;
+  async #run(
+    task: ComputeTask,
+    sent: Packed[],
+    load: TaskOptions,
+    readInput: InputReader | undefined,
+  ): Promise<Computed> {
+    const { scheduler, job, signal } = this.#setup;
     const buffers = sent.flatMap(buffersOf);
     if (!readInput) return scheduler.compute(job, task, buffers, { ...load, signal });
     const { port1, port2 } = new MessageChannel();

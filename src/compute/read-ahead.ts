@@ -1,6 +1,7 @@
 import { untilAborted } from '../async/abort.js';
 import { Call } from '../async/call.js';
 import type { Gate } from '../async/gate.js';
+import { watch } from '../async/order.js';
 import { codeOf } from '../errors/errors.js';
 import { LIMITS } from '../errors/limits.js';
 import { ReadAhead } from '../pool/scheduler.js';
@@ -39,19 +40,19 @@ export async function* readInOrder(
   const { gates, hasReadHooks } = source;
   const step = <T>(work: () => T): T => (within ? within.enter(work) : work());
   const has = (index: number): boolean => source.has(index, within !== undefined);
-  const { order } = source.claimAll('read')[0];
-  /** What a pending computation will assign is known only once it has run. */
-  const catchUp = (): Promise<void> => Call.run({ gates, claims: source.claimAll('read'), signal }, () => {});
+  const all = source.claimAll('read');
+  /** Whether a pending computation may assign elements. Which ones is known only once it has run. */
+  const isUnsure = (): boolean => !within && all.some(({ order }) => order.hasRangeWrite);
   signal?.throwIfAborted();
   step(() => Call.assertOpen(gates));
-  if (!within && order.hasRangeWrite) await catchUp();
 
   const scheduler = schedulerOf(undefined, source.location?.store);
   const isHuge = source.length > LIMITS.elements.most;
   const isSparse = source.mostAssigned() < source.length / (isHuge ? 1 : SPARSE_RATIO);
+  if (isSparse && isUnsure()) await Call.wait({ gates, claims: all, signal });
   /** A list of indices holds until the next write. After that all are tried, unless there are too many. */
   let listed = isSparse ? source.assigned(within !== undefined) : undefined;
-  const listedAt = order.revision;
+  const isListStale = watch(all);
   const indexAt = (position: number): number | undefined =>
     (listed ?? allIndices(source.length)).at(position);
   const reads = new Map<number, Read>();
@@ -62,13 +63,8 @@ export async function* readInOrder(
     const ahead = new ReadAhead(gates);
     const value = step(() => Call.run({ gates }, () => source.read(index, { ahead })));
     value.catch(() => {});
-    const { revision, writeEvents } = order;
     // A hook may read any element, so any write makes its value suspect.
-    const isStale = (): boolean =>
-      !within &&
-      (hasReadHooks
-        ? order.writeEvents !== writeEvents
-        : order.changedSince(source.claim('read', index).key, revision));
+    const isStale = watch(within ? [] : hasReadHooks ? all : source.claim('read', index));
     return { value, ahead, isStale, bytes: source.memoryOf(index) };
   };
   const discard = ({ value }: Read): void => {
@@ -102,7 +98,7 @@ export async function* readInOrder(
         read = undefined;
         window.shrink();
       }
-      if (!has(index) && !within && order.hasRangeWrite) await catchUp();
+      if (!has(index) && isUnsure()) await Call.wait({ gates, claims: source.claim('read', index), signal });
       if (!has(index)) continue;
       step(() => Call.assertOpen(gates));
       signal?.throwIfAborted();
@@ -121,7 +117,7 @@ export async function* readInOrder(
       }
       yield [index, value];
       meter.advance();
-      if (!listed || isHuge || within || listedAt === order.revision) continue;
+      if (!listed || isHuge || within || !isListStale()) continue;
       for (const unused of reads.values()) {
         discard(unused);
         window.remove(unused.bytes);

@@ -5,7 +5,7 @@ import { codeOf, namedByKey, naming } from '../errors/errors.js';
 import type { InputSpec, JobSpec, KernelSpec } from '../messages/job.js';
 import type { Tree } from '../messages/reduction-tree.js';
 import { receiveError } from '../messages/sent-error.js';
-import type { Computed, InputRequest, Item, Partials } from '../messages/tasks.js';
+import type { Computed, Item, Partials } from '../messages/tasks.js';
 import type { Scheduler } from '../pool/scheduler.js';
 import { toRuns } from '../shapes/runs.js';
 import { type Entry, eachOf, type Location, type Source, type Target } from '../store/elements.js';
@@ -15,7 +15,7 @@ import { type Coding, messageCoder } from '../values/message-coder.js';
 import { type Packed, packedBytes } from '../values/packed.js';
 import { partialsHeld } from './batcher.js';
 import { type Computation, inputsOf } from './computation.js';
-import { BACKEND, type Executor, type Session } from './executor.js';
+import { BACKEND, type Executor, type InputReader, type Session } from './executor.js';
 import type { KernelCall } from './kernel.js';
 import { LocalSession } from './local-session.js';
 
@@ -39,6 +39,8 @@ interface Setup {
   computation: Computation;
   combine: KernelCall | 'sum' | undefined;
   tree: Tree;
+  /** Where the sources and inputs lie that workers read themselves. */
+  direct: ReadonlyMap<Source, Location | undefined>;
   target: Target | undefined;
   isWrittenByWorkers: boolean;
   /** Whether other calls come between the tasks. */
@@ -61,8 +63,6 @@ export class Tasks {
   /** The codecs of all the stores that take part, for results that come back. */
   readonly #codecs: Codec[];
   readonly #coder: Coder | undefined;
-  /** The call that the latest task is part of. */
-  #call: Call | undefined;
   #canWriteInPlace = false;
   /** The size of the latest result, as a guess at the next. */
   #resultBytes: number | undefined;
@@ -80,13 +80,8 @@ export class Tasks {
   /** Describes a job to the workers that will run it. */
   static async open(setup: Setup): Promise<Tasks> {
     const tasks = new Tasks(setup);
-    const { computation, combine, isLoop, scheduler, executor, signal } = setup;
-    // A kernel asks this thread for what a hook gives, and for a file that is missing and may have been deleted.
-    const mayAsk = inputsOf(computation, combine).some(
-      (input) => isLoop || !directLocation(input)?.store.folder,
-    );
-    const readInput = mayAsk ? (request: InputRequest) => tasks.#readInput(request) : undefined;
-    const session = { job: tasks.#describe(), needs: computation.cluster, scheduler, signal, readInput };
+    const { computation, scheduler, executor, signal } = setup;
+    const session = { job: tasks.#describe(), needs: computation.cluster, scheduler, signal };
     tasks.session = executor ? await executor[BACKEND].openSession(session) : new LocalSession(session);
     // A remote worker's file is put in place from here, by a rename.
     tasks.#canWriteInPlace = !executor && session.job.target?.safety === 'loose';
@@ -102,13 +97,12 @@ export class Tasks {
   async run(indices: number[], next: number | undefined, call: Call): Promise<TaskResult> {
     const { computation, signal } = this.#setup;
     const { sources } = computation;
-    this.#call = call;
     let items = indices.filter((index) => this.#isAssigned(index)).map((index) => this.#itemAt(index));
-    if (!sources.every(directLocation)) {
+    if (!sources.every((source) => this.#setup.direct.has(source))) {
       const supplied = await untilAborted(settleAll(items.map((item) => this.#supply(item, call))), signal);
       items = items.filter((_, n) => supplied[n]);
     }
-    const result = await this.#compute(items);
+    const result = await this.#compute(items, call);
     if (!result.failure || !(await this.#wasRemoved(result.failure.error))) return { ...result, next };
     // The results so far stand, unless they were to be combined with the rest.
     const rest = result.indices.splice(this.#setup.combine ? 0 : result.results.length);
@@ -124,9 +118,9 @@ export class Tasks {
   };
 
   /** Combines partial results into one. */
-  async merge(partials: Partials): Promise<Packed> {
+  async merge(partials: Partials, call: Call): Promise<Packed> {
     if (!Array.isArray(partials)) return partials;
-    const computed = await this.session.merge(partials).catch((error: unknown) => {
+    const computed = await this.session.merge(partials, this.#inputReader(call)).catch((error: unknown) => {
       this.#setup.signal.throwIfAborted();
       throw error;
     });
@@ -149,20 +143,20 @@ export class Tasks {
   }
 
   #describe(): JobSpec {
-    const { computation, combine, tree } = this.#setup;
+    const { computation, combine, tree, direct } = this.#setup;
     const { sources, zipped, stages } = computation;
     const store = this.#target?.store;
     const isAlsoRead = inputsOf(computation, combine).some((input) => input.location?.store === store);
     return {
       sources: sources.map((source) => ({
-        store: directLocation(source)?.store.ref,
-        codec: codingOf(source),
+        store: direct.get(source)?.store.ref,
+        codec: codingOf(source, direct),
       })),
       zipped,
       stages: stages.map((stage) =>
-        stage.kind === 'arithmetic' ? stage : { ...stage, kernel: describeKernel(stage.kernel) },
+        stage.kind === 'arithmetic' ? stage : { ...stage, kernel: describeKernel(stage.kernel, direct) },
       ),
-      combine: typeof combine === 'object' ? describeKernel(combine) : combine,
+      combine: typeof combine === 'object' ? describeKernel(combine, direct) : combine,
       tree,
       // A loose write leaves a moment with no file, in which another worker might read it.
       target: store?.ref.safety === 'loose' && isAlsoRead ? { ...store.ref, safety: 'atomic' } : store?.ref,
@@ -179,7 +173,7 @@ export class Tasks {
     // A source that is not direct gets its value in place of the -1.
     const item: Item = {
       index,
-      operands: sources.map((source) => directLocation(source)?.slotOf(index) ?? -1),
+      operands: sources.map((source) => this.#setup.direct.get(source)?.slotOf(index) ?? -1),
     };
     if (keys) item.key = keys()[index];
     if (!this.#target) return item;
@@ -193,7 +187,7 @@ export class Tasks {
   async #supply({ index, operands }: Item, call: Call): Promise<boolean> {
     try {
       for (const [n, source] of this.#setup.computation.sources.entries()) {
-        if (!directLocation(source)) operands[n] = await this.#readForWorker(source, index, call);
+        if (!this.#setup.direct.get(source)) operands[n] = await this.#readForWorker(source, index, call);
       }
       return true;
     } catch (error) {
@@ -202,24 +196,30 @@ export class Tasks {
     }
   }
 
-  #readInput({ stage, input, index }: InputRequest): Promise<Packed> {
-    const { kernel } = (this.#setup.computation.stages[stage] ?? { kernel: this.#setup.combine }) as {
-      kernel: KernelCall;
+  /** A kernel asks this thread for what a hook gives, and about a missing file that may have been deleted. */
+  #inputReader(call: Call): InputReader | undefined {
+    const { computation, combine, isLoop } = this.#setup;
+    if (
+      !inputsOf(computation, combine).some((input) => isLoop || !this.#setup.direct.get(input)?.store.folder)
+    )
+      return undefined;
+    return ({ stage, input, index }) => {
+      const { kernel } = (computation.stages[stage] ?? { kernel: combine }) as { kernel: KernelCall };
+      return this.#readForWorker(kernel.inputs[input].source, index, call);
     };
-    return this.#readForWorker(kernel.inputs[input].source, index, this.#call as Call);
   }
 
   /** Reads an element on this thread, in a form that can be transferred. */
   async #readForWorker(source: Source, index: number, call: Call): Promise<Packed> {
     const value = await call.enter(() => source.read(index, { signal: this.#setup.signal }));
-    const coder = directLocation(source) ? codecsOf(source)[0] : messageCoder(codecsOf(source));
+    const coder = this.#setup.direct.get(source) ? codecsOf(source)[0] : messageCoder(codecsOf(source));
     const packed = naming(index, () => encodeValue(value, coder));
     // The source may still use its value.
     copyParts(packed, () => true);
     return packed;
   }
 
-  async #compute(items: Item[]): Promise<TaskResult> {
+  async #compute(items: Item[], call: Call): Promise<TaskResult> {
     const { computation, combine } = this.#setup;
     const store = this.#target?.store;
     let sourceBytes = 0;
@@ -237,11 +237,13 @@ export class Tasks {
       computation.itemBytes ??
       sourceBytes + Math.max(resultBytes * (combine ? partialsHeld(items.length) : 1), returns);
 
-    const computed = await this.session.compute(items, { bytes, returns }).catch(async (error: unknown) => {
-      // The worker may have died with some files in place and one half written.
-      if (store) await Promise.all(items.map((item) => store.recover(item.target as number, item.inPlace)));
-      throw error;
-    });
+    const computed = await this.session
+      .compute(items, { bytes, returns }, this.#inputReader(call))
+      .catch(async (error: unknown) => {
+        // The worker may have died with some files in place and one half written.
+        if (store) await Promise.all(items.map((item) => store.recover(item.target as number, item.inPlace)));
+        throw error;
+      });
 
     const { results, reduced, milliseconds, error } = computed;
     this.#count(computed);
@@ -273,7 +275,10 @@ export class Tasks {
     const { scheduler, computation } = this.#setup;
     scheduler.stats.reads += reads;
     scheduler.stats.bytesRead += bytesRead;
-    for (const location of [this.#target, ...computation.sources.map(directLocation)])
+    for (const location of [
+      this.#target,
+      ...computation.sources.map((source) => this.#setup.direct.get(source)),
+    ])
       location?.store.noteValue(largestBytes);
   }
 
@@ -284,20 +289,15 @@ export class Tasks {
   }
 }
 
-/** Where a source lies, if workers read it themselves. */
-function directLocation(source: Source): Location | undefined {
-  return source.isDirect('read') ? source.location : undefined;
-}
-
 /** It lists the inputs' assigned elements as they are now. */
-function describeKernel({ inputs, ...rest }: KernelCall): KernelSpec {
+function describeKernel({ inputs, ...rest }: KernelCall, direct: Setup['direct']): KernelSpec {
   const described = Object.entries(inputs).map(([name, { source, shape }]): [string, InputSpec] => {
-    const { store, map = [] } = directLocation(source) ?? {};
+    const { store, map = [] } = direct.get(source) ?? {};
     const listed = store && map.length > 0 ? store.index.slots(true) : source.assigned(true);
     // Where nothing is missing, the cost must not grow with the length.
     const isAll = listed.length > 0 && listed.at(listed.length - 1) === listed.length - 1;
     const assigned = isAll ? [0, listed.length] : toRuns(eachOf(listed));
-    return [name, { shape, codec: codingOf(source), map, store: store?.ref, assigned }];
+    return [name, { shape, codec: codingOf(source, direct), map, store: store?.ref, assigned }];
   });
   return { ...rest, inputs: Object.fromEntries(described) };
 }
@@ -308,9 +308,9 @@ function codecsOf(array: Source | Target | undefined): Codec[] {
 }
 
 /** How a worker unpacks a source's values. */
-function codingOf(source: Source): Coding | undefined {
+function codingOf(source: Source, direct: Setup['direct']): Coding | undefined {
   const refs = codecsOf(source).map(refOf);
-  return directLocation(source) ? refs.at(0) : refs;
+  return direct.get(source) ? refs.at(0) : refs;
 }
 
 function refOf({ url, inherited }: Codec): CodecRef {

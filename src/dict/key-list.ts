@@ -68,8 +68,8 @@ export class KeyList implements Source, Target {
     return access === 'read' ? !this.#keyed.isNested : this.#firstSlot !== undefined;
   }
 
-  claim(access: Access, index: number): Claim {
-    return this.#keyed.claim(access, this.#keys.list()[index]);
+  claim(access: Access, index: number): Claim[] {
+    return [this.#keyed.claim(access, this.#keys.list()[index])];
   }
 
   /** A write claims the other keys too, since a new key's place depends on those before it. */

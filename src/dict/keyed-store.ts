@@ -89,7 +89,7 @@ export class KeyedStore {
   /** The value at a path, or undefined if there is none. */
   read(path: readonly Key[], options: ReadOptions = {}): Promise<Found | undefined> {
     return Call.run(
-      { claims: [this.claim('read', path[0])], isDirect: true, signal: options.signal },
+      { claims: [this.claim('read', path[0])], usesClaims: true, signal: options.signal },
       async () => {
         for (;;) {
           const node = findNode(this.journal.root, path);
@@ -140,7 +140,7 @@ export class KeyedStore {
     } catch (error) {
       return rethrow(error);
     }
-    const needs = { claims: [this.claim('write', path[0])], isDirect: true };
+    const needs = { claims: [this.claim('write', path[0])], usesClaims: true };
     const done =
       node === current
         ? Call.run(needs, () => written)
@@ -170,7 +170,7 @@ export class KeyedStore {
     let unused = collectSlots(change.node);
     try {
       const claims = [this.claim('write', change.path[0]), this.#logClaim];
-      return await Call.run({ claims, isDirect: true, signal }, async (call) => {
+      return await Call.run({ claims, usesClaims: true, signal }, async (call) => {
         await written;
         if (change.node !== undefined) assertNoLeafAbove(journal.root, change.path);
         else if (findNode(journal.root, change.path) === undefined) return false;

@@ -21,9 +21,8 @@ export async function* readEntries<R>(
   signal?.throwIfAborted();
   Call.assertOpen(gates);
   // Which keys a pending computation will add is known only once it has run.
-  const catchUp = (): Promise<void> =>
-    Call.run({ gates, claims: [keyed.claim('read', undefined)], signal }, () => {});
-  if (keyed.order.hasRangeWrite) await catchUp();
+  const all = { gates, claims: [keyed.claim('read', undefined)], signal };
+  if (keyed.order.hasRangeWrite) await Call.wait(all);
   const keys = new Keys(() => keyed.visible.children.keys());
   const first = keys.list();
   const ahead = readInOrder(new KeyList(keyed, keys), { signal });
@@ -40,7 +39,7 @@ export async function* readEntries<R>(
       if (!found) continue;
       yield present(key, found.value);
       meter.advance();
-      if (keyed.order.hasRangeWrite) await catchUp();
+      if (keyed.order.hasRangeWrite) await Call.wait(all);
     }
     meter.complete();
   } finally {

@@ -12,7 +12,13 @@ import { bytesInBlock } from '../formats/item-type.js';
 import type { BlockArgs } from '../messages/npy-tasks.js';
 import { schedulerOf } from '../pool/worker-pool.js';
 import { lengthOf } from '../shapes/shape.js';
-import { absolutePath, type Captured, captureOptions, type StoreOptions, TMPDIR } from '../store/options.js';
+import {
+  absolutePath,
+  type CapturedOptions,
+  captureOptions,
+  type StoreOptions,
+  TMPDIR,
+} from '../store/options.js';
 import type { Block } from '../values/block.js';
 import { inspectFile } from './inspect-file.js';
 import { isScattered, regroup } from './regroup.js';
@@ -60,7 +66,7 @@ export async function importNpy<Data extends NodeJS.TypedArray = NodeJS.TypedArr
   ) as Promise<SerializedElementArray<NpyBlock<Data>>>;
 }
 
-type Options = Captured<StoreOptions & ProgressOptions>;
+type Options = CapturedOptions<StoreOptions & ProgressOptions>;
 
 /** Makes a store whose elements one of the reading kernels gives. */
 function readInto(

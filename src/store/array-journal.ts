@@ -127,7 +127,7 @@ export class ArrayJournal implements Journal {
 
   #removeStray(slot: number): Promise<void> {
     const store = this.#store;
-    return Call.run({ claims: [store.claim('write', slot)], isDirect: true }, async () => {
+    return Call.run({ claims: [store.claim('write', slot)], usesClaims: true }, async () => {
       if (!store.index.has(slot, true)) await store.removeFile(slot);
       this.strays.delete(slot);
     });

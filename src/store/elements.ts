@@ -21,6 +21,8 @@ export interface Location {
   slotOf(index: number): number;
   /** The inverse of `slotOf`. Absent where several indices share a slot. */
   indexOf?(slot: number): number | undefined;
+  /** Resolves once the array's length is in its log. */
+  lengthLogged?(): Promise<unknown> | undefined;
   /** Throws if a slot can't be written, as its array has been shortened. */
   assertSlot?(slot: number): void;
   /** Whether a caller's values have to pass through a `convert` option. */
@@ -46,8 +48,8 @@ export interface Source extends Numbered {
   readonly length: number;
   /** Whether values come from a user's code, which may keep them and may read anything. */
   readonly hasReadHooks: boolean;
-  /** The claim on one element. */
-  claim(access: Access, index: number): Claim;
+  /** The claims on one element: one, and one more for each wrapper with hooks. */
+  claim(access: Access, index: number): Claim[];
   assigned(settled?: boolean): Indices;
   /** How many are assigned, or a cheap upper bound on that. */
   mostAssigned(): number;

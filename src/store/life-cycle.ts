@@ -22,7 +22,7 @@ import type { Source } from './elements.js';
 import { Metadata } from './metadata.js';
 import {
   absolutePath,
-  type Captured,
+  type CapturedOptions,
   captureOptions,
   type OpenOptions,
   type StoreOptions,
@@ -178,7 +178,10 @@ function ownCodec({ codec }: OpenOptions): CodecRef | undefined {
   return codec === undefined ? undefined : { url: String(codec), inherited: false };
 }
 
-async function parentFolder(options: Captured<StoreOptions>, source: Store | undefined): Promise<string> {
+async function parentFolder(
+  options: CapturedOptions<StoreOptions>,
+  source: Store | undefined,
+): Promise<string> {
   if (options.path !== undefined) return String(options.path);
   if (!source) return options[TMPDIR];
   const beside = dirname(source.ref.folder);

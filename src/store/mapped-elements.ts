@@ -32,7 +32,7 @@ export class MappedElements implements Elements {
       ...parent.location,
       map: whole,
       slotOf: (index) => mapIndex(whole, index),
-      indexOf: repeats(whole) ? undefined : invertMap(whole),
+      indexOf: repeats(whole) ? undefined : this.#invert(whole),
     };
   }
 
@@ -48,13 +48,13 @@ export class MappedElements implements Elements {
     return this.#parent.has(mapIndex(this.#map, index), settled);
   }
 
-  claim(access: Access, index: number): Claim {
+  claim(access: Access, index: number): Claim[] {
     return this.#parent.claim(access, mapIndex(this.#map, index));
   }
 
   claimAll(access: Access, isPending = (_index: number): boolean => true): Claim[] {
     if (repeats(this.#map)) return this.#parent.claimAll(access);
-    const inverse = invertMap(this.#map);
+    const inverse = this.#invert(this.#map);
     return this.#parent.claimAll(access, (inner) => {
       const index = inverse(inner);
       return index !== undefined && isPending(index);
@@ -66,7 +66,7 @@ export class MappedElements implements Elements {
     if (repeats(this.#map) || this.length <= this.#parent.mostAssigned()) {
       return filterIndices(allIndices(this.length), (index) => this.has(index, settled));
     }
-    const indices = Array.from(eachOf(this.#parent.assigned(settled)), invertMap(this.#map));
+    const indices = Array.from(eachOf(this.#parent.assigned(settled)), this.#invert(this.#map));
     return Float64Array.from(indices.filter((index) => index !== undefined)).sort();
   }
 
@@ -102,6 +102,15 @@ export class MappedElements implements Elements {
 
   remove(index: number): Promise<void> {
     return this.#naming(index, this.#parent.remove(mapIndex(this.#map, index)));
+  }
+
+  /** A map of no steps has no bound of its own, and the parent may have grown. */
+  #invert(map: IndexMap): (inner: number) => number | undefined {
+    const inverse = invertMap(map);
+    return (inner) => {
+      const index = inverse(inner);
+      return index !== undefined && index < this.length ? index : undefined;
+    };
   }
 
   #naming<T>(index: number, call: Promise<T>): Promise<T> {

@@ -55,15 +55,15 @@ export function absolutePath(path: unknown, name: string): string {
 export const TMPDIR = Symbol('tmpdir');
 
 /** Options as they were at a call. */
-export type Captured<Options> = Options & { [TMPDIR]: string };
+export type CapturedOptions<Options> = Options & { [TMPDIR]: string };
 
 /**
  * Checks and copies a call's options, with every path made absolute. A call that makes a store does this before
  * its first `await`, so that a later change to them, to the working directory or to `TMPDIR` does not affect it.
  */
-export function captureOptions<Options extends object>(given: Options): Captured<Options> {
+export function captureOptions<Options extends object>(given: Options): CapturedOptions<Options> {
   checkOptions(given);
-  const options = { [TMPDIR]: absolutePath(tmpdir(), 'TMPDIR'), ...given } as Captured<Options> &
+  const options = { [TMPDIR]: absolutePath(tmpdir(), 'TMPDIR'), ...given } as CapturedOptions<Options> &
     StoreOptions;
   // The options may be an instance of a class.
   for (

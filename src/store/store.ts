@@ -111,7 +111,7 @@ export class Store {
     const { signal, cached, ahead } = options;
     const known = cached && this.findCached(slot, ahead);
     if (known) return known;
-    return Call.run({ claims: [this.claim('read', slot)], isDirect: true, signal }, () =>
+    return Call.run({ claims: [this.claim('read', slot)], usesClaims: true, signal }, () =>
       cached
         ? this.cache.get(slot, () => this.#load(slot, options), ahead)
         : this.#load(slot, options).then(({ value }) => value),
@@ -363,7 +363,7 @@ export class Store {
     work: () => Promise<void>,
   ): Promise<void> {
     this.index.begin(slot, present);
-    return Call.run({ claims: [this.claim('write', slot)], isDirect: true, signal }, () => {
+    return Call.run({ claims: [this.claim('write', slot)], usesClaims: true, signal }, () => {
       this.cache.invalidate(slot);
       return this.metadata.isCurrent ? work() : this.metadata.upgrade().then(work);
     }).finally(() => this.index.end(slot));

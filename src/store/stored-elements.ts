@@ -20,10 +20,10 @@ export class StoredElements implements Elements {
   readonly #convert: AccessOptions['convert'];
   /** Changes of length are logged in call order. */
   readonly #lengthClaim: Claim = { order: new Order(), access: 'write', key: 0 };
-  /** The shape that the unfinished changes of length will leave, the last one's place in the order, and their number. */
-  #pending: { shape: Shape; position: number; calls: number } | undefined;
-  /** The latest change that the log was given. */
-  #logged: Promise<unknown> | undefined;
+  /** The unfinished changes of length: their number, the last one's shape and position, and the longest shape on the way. */
+  #pending: { calls: number; shape: Shape; position: number; longest: Shape } | undefined;
+  /** The latest length that is being written to the log. */
+  #logging: { length: number; done: Promise<void> } | undefined;
 
   constructor(store: Store, log: IndexLog | undefined, convert: AccessOptions['convert']) {
     this.store = store;
@@ -34,6 +34,7 @@ export class StoredElements implements Elements {
       map: [],
       slotOf: (index) => index,
       indexOf: (slot) => slot,
+      lengthLogged: () => this.#logging?.done,
       assertSlot: (slot) => assertBelow(slot, this.journal.shape),
       converts: convert !== undefined,
     };
@@ -59,8 +60,8 @@ export class StoredElements implements Elements {
     return this.store.index.has(index, settled);
   }
 
-  claim(access: Access, index: number): Claim {
-    return this.store.claim(access, index);
+  claim(access: Access, index: number): Claim[] {
+    return [this.store.claim(access, index)];
   }
 
   claimAll(access: Access, covers?: (index: number) => boolean): Claim[] {
@@ -103,8 +104,7 @@ export class StoredElements implements Elements {
   }
 
   write(entries: readonly Entry[], options: WriteOptions): Promise<void>[] {
-    // A write on behalf of an earlier call goes by the shape before the pending changes.
-    const shape = Call.position < (this.#pending?.position ?? 0) ? this.#widestShape : this.shape;
+    const shape = this.#isBeforePending ? (this.#pending?.longest as Shape) : this.shape;
     for (const [index] of entries) assertBelow(index, shape);
     const writes = this.#write(entries, options);
     if (!this.#pending) return writes;
@@ -118,6 +118,7 @@ export class StoredElements implements Elements {
 
   /** Adds an element at the end of a 1-D array. Its file comes first, so that a crash leaves no hole. */
   async push(value: unknown, options: WriteOptions): Promise<number> {
+    if (this.#isBeforePending) return Call.outside(() => this.push(value, options));
     if (this.shape.length !== 1) {
       throw failure(
         'ERR_SHAPE',
@@ -127,12 +128,13 @@ export class StoredElements implements Elements {
     const index = this.length;
     const shape = checkShape([index + 1]);
     const [written] = this.#write([[index, value]], options);
-    await this.#whilePending(shape, () => this.#keepPosition(index, written, true));
+    await this.#whilePending(shape, () => this.#keepPosition(index, written));
     return index;
   }
 
   /** Changes the length of the first axis. The log's record comes first, and makes it all or nothing. */
   async resize(length: number): Promise<void> {
+    if (this.#isBeforePending) return Call.outside(() => this.resize(length));
     this.assertWritable();
     if (this.shape.length === 0) throw failure('ERR_SHAPE', "An array with no axes can't be resized.");
     const shape = checkShape(this.shape.with(0, length));
@@ -147,7 +149,7 @@ export class StoredElements implements Elements {
     ];
     await this.#whilePending(shape, () =>
       Call.run({ claims }, async (call) => {
-        await this.#logged;
+        await this.#logging?.done;
         await call.enter(() => this.journal.removeStrays());
         await metadata.upgrade();
         if (this.journal.isLong) await this.journal.compact();
@@ -165,8 +167,12 @@ export class StoredElements implements Elements {
     });
   }
 
-  get #widestShape(): Shape {
-    return this.journal.shape[0] > this.shape[0] ? this.journal.shape : this.shape;
+  /**
+   * Whether a call made now is part of one that comes before a pending change of length, as a hook's may be. It can
+   * still write to positions that will be cut off. Its own changes of length go last, as they start from `shape`.
+   */
+  get #isBeforePending(): boolean {
+    return this.#pending !== undefined && Call.position < this.#pending.position;
   }
 
   #write(entries: readonly Entry[], options: WriteOptions): Promise<void>[] {
@@ -178,7 +184,11 @@ export class StoredElements implements Elements {
   }
 
   async #whilePending(shape: Shape, change: () => Promise<void>): Promise<void> {
-    const pending = Object.assign(this.#pending ?? { calls: 0 }, { shape, position: Call.position });
+    const pending = Object.assign(this.#pending ?? { calls: 0, longest: this.shape }, {
+      shape,
+      position: Call.position,
+    });
+    if (shape[0] > pending.longest[0]) pending.longest = shape;
     pending.calls++;
     this.#pending = pending;
     try {
@@ -189,19 +199,24 @@ export class StoredElements implements Elements {
   }
 
   /** Once an element is written, makes the logged length reach it. If that fails, the element goes again. */
-  #keepPosition(index: number, written: Promise<void>, isPush = false): Promise<void> {
+  #keepPosition(index: number, written: Promise<void>): Promise<void> {
     written.catch(() => {});
     const { journal, store } = this;
     return Call.run({ claims: [this.#lengthClaim] }, async (call) => {
       await written;
-      if (!isPush || journal.isLong) await this.#logged;
       const length = Math.floor(index / lengthOf(journal.shape.slice(1))) + 1;
+      while (this.#logging && (this.#logging.length >= length || journal.isLong)) await this.#logging.done;
       if (length <= journal.shape[0]) return;
       try {
         if (journal.strays.size > 0) await call.enter(() => journal.removeStrays());
         if (journal.isLong) await journal.compact();
         const logged = journal.setLength(length);
-        this.#logged = logged.catch(() => {});
+        const done = logged
+          .catch(() => {})
+          .then(() => {
+            if (this.#logging?.done === done) this.#logging = undefined;
+          });
+        this.#logging = { length, done };
         // The next push can join the same write to the log.
         call.release(this.#lengthClaim);
         await logged;

@@ -19,7 +19,7 @@ import { lengthOf } from '../shapes/shape.js';
 import type { StorageRef } from '../storage/storage.js';
 import type { Elements, Indices } from '../store/elements.js';
 import type { Origin } from '../store/life-cycle.js';
-import { type Captured, captureOptions, TMPDIR } from '../store/options.js';
+import { type CapturedOptions, captureOptions, TMPDIR } from '../store/options.js';
 import type { StoredElements } from '../store/stored-elements.js';
 import { release } from '../values/release.js';
 import type { ChunkStore } from './chunk-store.js';
@@ -33,7 +33,7 @@ const MOST_SENT_BYTES = 256 * KiB;
 
 /** What some expressions read, and the options of a call on them, with the defaults that follow from that. */
 export class Request<Options extends RunOptions = RunOptions> {
-  readonly options: Captured<Options>;
+  readonly options: CapturedOptions<Options>;
   readonly resources: Resources;
   /** The defaults for the stores that it makes. */
   readonly origin: Origin;

@@ -110,3 +110,16 @@ test('pushed elements survive the loss of the log', async (t) => {
   assert.deepEqual(await (await open(t, array, { readOnly: true })).toArray(), [0, 1, 2]);
   assert.deepEqual(warnings, ['INDEX_LOG_DAMAGED']);
 });
+
+test('a computation may write to a position that a pending push adds', async (t) => {
+  const [array, other] = [await closing(t, store([1], { ...kept(t), durable: true })), await store([7, 8])];
+  await Promise.all([array.push(2), array.setRange(0, other)]);
+  assert.deepEqual(await array.toArray(), [7, 8]);
+});
+
+test('a reshaped view of a sparse array does not show what is pushed', async () => {
+  const array = await create([100]);
+  const view = array.reshape([10, 10]);
+  await array.push('beyond');
+  assert.deepEqual([view.assignedCount, await drain(view)], [0, []]);
+});

@@ -7,7 +7,7 @@ import { disk, diskDict, ElementArray, ForwardingArray } from 'serialized-elemen
 import { exportNpy, importNpy } from 'serialized-element-arrays/npy';
 import { closing, contentsOf, drain, MemoryArray } from '../support/arrays.js';
 import { scratchFolder } from '../support/scratch.js';
-import { sharedPool, upTo } from '../support/shared-pool.js';
+import { sharedCounters, sharedPool, upTo } from '../support/shared-pool.js';
 
 const { pool, store, create } = sharedPool();
 
@@ -29,7 +29,6 @@ async function* slowly(values) {
 
 const WRITERS = {
   'a map from a wrapper with hooks': (source, into) => new Slow(source).map((x) => x, { into }),
-  'a map into a wrapper with hooks': (source, into) => source.map((x) => x, { into: new Slow(into) }),
   'a map whose input has hooks': (source, into) =>
     source.map((_, n, { inputs }) => inputs.slow.get(n), { into, inputs: { slow: new Slow(source) } }),
   'setRange from a wrapper with hooks': (source, into) => into.setRange(0, new Slow(source)),
@@ -132,10 +131,84 @@ for (const layout of ['shallow', 'nested']) {
   });
 }
 
-test('a call on a wrapper and one on its parent keep their order', async () => {
-  const parent = await store(['old']);
-  const [, read] = await Promise.all([new Slow(parent).set(0, 'new'), parent.get(0)]);
-  assert.equal(read, 'new');
+test('a hook may write through a queue, or gather its writes into batches', async () => {
+  const queue = [];
+  const timer = setInterval(() => queue.shift()?.(), 1);
+  class Queued extends ForwardingArray {
+    writeElement(index, value) {
+      return new Promise((done) => queue.push(() => done(super.writeElement(index, value))));
+    }
+  }
+  class Batched extends ForwardingArray {
+    writeElement(index, value) {
+      return new Promise((done) => queue.push(() => done(this.parent.setMany([[index, value]]))));
+    }
+  }
+  const [source, parent] = await Promise.all([store([1, 2]), create([2])]);
+  for (const array of [new Queued(parent), new Batched(parent)]) {
+    await source.map((x) => x, { into: array });
+    const [, list] = await Promise.all([array.set(0, 5), array.toArray(), array.sum()]);
+    assert.deepEqual(list, [5, 2]);
+  }
+  await parent.map((x) => -x, { into: new Queued(parent) });
+  clearInterval(timer);
+  assert.deepEqual(await parent.toArray(), [-5, -2]);
+});
+
+test('pushes that hooks make on another array are all kept, in the order of their indices', async (t) => {
+  const log = await create([0], { path: scratchFolder(t), name: 'log' });
+  const pushed = [];
+  class Logged extends MemoryArray {
+    async writeElement(index) {
+      await setTimeout(20 - index);
+      pushed[await log.push(index)] = index;
+    }
+  }
+  const array = new Logged([20]);
+  await Promise.all(upTo(20).map((index) => array.set(index, 0)));
+  await new Logged([20]).setRange(0, upTo(20));
+  await log.close();
+  assert.equal(pushed.length, 40);
+  assert.deepEqual(await contentsOf(log.constructor.open(log.pathname)), pushed);
+});
+
+test('an open stream keeps no other call waiting', async () => {
+  const array = await create([4]);
+  const [first, second] = [0, 1].map(() => new PassThrough({ objectMode: true }));
+  const writing = array.setRange(0, first);
+  await Promise.all([array.setRange(2, second.end('c')), array.set(3, 'd')]);
+  first.end('a');
+  await writing;
+  assert.deepEqual(await array.getMany([0, 2, 3]), ['a', 'c', 'd']);
+});
+
+test('a loop over a pipeline may write to an input that has hooks', async () => {
+  const [source, slow] = [await store(upTo(12)), new Slow(await store(upTo(12)))];
+  const pipeline = source
+    .lazy()
+    .map(async (_, n, { inputs }) => (await inputs.slow.get(n)) + (await inputs.slow.get(n)), {
+      inputs: { slow },
+    });
+  const seen = [];
+  for await (const value of pipeline) await slow.set(seen.push(value) - 1, 0);
+  assert.deepEqual(
+    seen,
+    upTo(12).map((n) => 2 * n),
+  );
+});
+
+test('reads and pushes do not wait for a computation on other elements', async () => {
+  const array = await store([1, 2, 3]);
+  const [args, tail] = [sharedCounters(1), array.slice(2)];
+  const mapping = tail.map((_, __, { args }) => Atomics.wait(args, 0, 0, 30_000), { into: tail, args });
+  assert.deepEqual(
+    [await array.slice(0, 2).toArray(), await drain(array.slice(0, 2)), await array.push(4)],
+    [[1, 2], [1, 2], 3],
+  );
+  Atomics.store(args, 0, 1);
+  Atomics.notify(args, 0);
+  await mapping;
+  assert.notEqual(await array.get(2), 'timed-out');
 });
 
 test("hooks that use each other's elements do not wait for each other, nor for a later job", async () => {
@@ -148,8 +221,8 @@ test("hooks that use each other's elements do not wait for each other, nor for a
   }
   const parent = await store([1, 2]);
   const array = new Mirrored(parent);
-  await Promise.all([array.set(0, 10), array.set(1, 100), parent.map((x) => -x, { into: parent })]);
-  assert.deepEqual(await parent.toArray(), [-100, -10]);
+  await Promise.all([array.set(0, 10), array.set(1, 100), array.map((x) => x, { into: parent })]);
+  assert.deepEqual(await parent.toArray(), [100, 10]);
 });
 
 test('more hooks than may run at once can all wait for one earlier write', async () => {
@@ -217,4 +290,21 @@ test('a call takes its list, its options and the working directory when it is ma
     );
     await result.close();
   }
+});
+
+test('a map into a wrapper with hooks takes effect before the calls on that wrapper after it', async () => {
+  const [source, into] = [await store([1, 2]), new Slow(await create([2]))];
+  const [, list] = await Promise.all([
+    source.map((x) => x, { into }),
+    into.toArray(),
+    source.set(0, 0),
+    into.set(1, 'last'),
+  ]);
+  assert.deepEqual(
+    [list, await into.toArray()],
+    [
+      [1, 2],
+      [1, 'last'],
+    ],
+  );
 });

@@ -64,3 +64,12 @@ test("a caller's read goes ahead of a prefetch, and closing drops what is left o
   await array.close();
   assert.ok(own.stats.reads < 1400, `${own.stats.reads} reads`);
 });
+
+test('a buffer that an iterable fills again is not cached', async () => {
+  const [array, buffer] = [await store([0, 0]), new Uint8Array(1)];
+  function* refilled() {
+    for (const n of [1, 2]) yield buffer.fill(n);
+  }
+  await array.setRange(0, refilled(), { cache: true });
+  assert.deepEqual(await array.getCached(0), Uint8Array.of(1));
+});
