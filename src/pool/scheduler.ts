@@ -20,6 +20,9 @@ import { TASKS_PER_THREAD, Thread, type Transfer } from './thread.js';
 const BATCH_OPERATIONS = 128;
 const BATCH_BYTES = 20 * MiB;
 
+/** The most bytes that are copied for one message: enough to hide the round trip, and few enough for the CPU's cache. */
+export const COPIED_BYTES = 4 * MiB;
+
 /** No queue goes unserved for much longer than this, whatever is ahead of it. */
 const PATIENCE_MS = 50;
 
@@ -65,7 +68,7 @@ export interface TaskOptions {
   /** Drops it from the queue, or stops a computation between two elements. */
   signal?: AbortSignal;
   ahead?: ReadAhead;
-  /** Completes the message, once there is room for its bytes. */
+  /** Copies its bytes into the message, once there is room for them. */
   prepare?(): Promise<void>;
   /** Whether it goes on with a write that has begun. That comes before starting another. */
   isSequel?: boolean;
@@ -292,7 +295,7 @@ export class Scheduler {
   /** A batch is formed only when a thread can take it, so batches grow under load. */
   #takeBatch(queue: Waiting, most: number): Entry[] {
     const isAlone = ({ job, task, options }: Entry): boolean =>
-      job !== undefined || options.prepare !== undefined || task.action === 'scan';
+      job !== undefined || options.isSequel === true || task.action === 'scan';
     let room = Math.min(
       BATCH_BYTES,
       this.maxInFlightBytes / (this.threads * TASKS_PER_THREAD),
@@ -300,7 +303,8 @@ export class Scheduler {
     );
     const batch: Entry[] = [];
     for (let entry = queue.head; entry; entry = queue.head) {
-      room -= entry.options.bytes ?? 0;
+      const { bytes = 0, prepare } = entry.options;
+      room -= prepare ? (bytes * BATCH_BYTES) / COPIED_BYTES : bytes;
       if (batch.length > 0 && (batch.length >= most || room < 0 || isAlone(entry) || isAlone(batch[0])))
         break;
       entry.isTaken = true;
@@ -310,8 +314,9 @@ export class Scheduler {
     return batch;
   }
 
-  async #send(batch: Entry[], busy: Busy): Promise<void> {
-    const [{ job, options }] = batch;
+  async #send(taken: Entry[], busy: Busy): Promise<void> {
+    let batch = taken;
+    const [{ job }] = batch;
     const { thread } = busy;
     const held = batch.reduce((sum, entry) => sum + (entry.options.bytes ?? 0), 0);
     this.#bytes += held;
@@ -319,7 +324,7 @@ export class Scheduler {
     this.#busy.add(busy);
     if (job) batch[0].thread = thread;
     try {
-      if (options.prepare) await options.prepare();
+      if (batch.some(({ options }) => options.prepare)) batch = await prepared(batch);
       let returns = 0;
       const transfer = new Set<Transfer>();
       for (const entry of batch) {
@@ -338,11 +343,25 @@ export class Scheduler {
     } catch (error) {
       for (const entry of batch) entry.reject(error);
     }
-    batch[0].thread = undefined;
+    taken[0].thread = undefined;
     this.#bytes -= held;
     this.#busy.delete(busy);
     if (--busy.tasks > 0) this.#busy.add(busy);
     else this.#idle.push(thread);
     this.#schedule();
   }
+}
+
+/** Prepares entries in turn, and gives those that may be sent. One that fails is rejected alone. */
+async function prepared(batch: Entry[]): Promise<Entry[]> {
+  const ready: Entry[] = [];
+  for (const entry of batch) {
+    try {
+      await entry.options.prepare?.();
+      ready.push(entry);
+    } catch (error) {
+      entry.reject(error);
+    }
+  }
+  return ready;
 }

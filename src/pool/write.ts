@@ -1,13 +1,10 @@
 import { setImmediate } from 'node:timers/promises';
-import { KiB, MiB } from '../errors/limits.js';
+import { KiB } from '../errors/limits.js';
 import { spareMemory } from '../memory/spare-memory.js';
 import type { FileRef, FileResults, WriteOperation } from '../messages/tasks.js';
 import { bodyLength, bodyRuns } from '../storage/body-layout.js';
 import { type Captured, modified, wasModified } from './capture.js';
-import type { Scheduler } from './scheduler.js';
-
-/** What one message carries of borrowed bytes: enough to hide the round trip, and little enough to stay in the CPU's cache. */
-const SLICE_BYTES = 4 * MiB;
+import { COPIED_BYTES, type Scheduler } from './scheduler.js';
 
 /** Bytes are copied in steps of this size. Staging buffers are multiples of it, so that values of many sizes share them. */
 const STEP_BYTES = 512 * KiB;
@@ -45,8 +42,8 @@ export async function writeValue(
   let previous: Promise<FileResults['write']> | undefined;
   try {
     if (wasModified(value)) throw modified(file.slot);
-    for (const views of bodyRuns(parts, SLICE_BYTES)) {
-      const bytes = Math.min(remaining, SLICE_BYTES);
+    for (const views of bodyRuns(parts, COPIED_BYTES)) {
+      const bytes = Math.min(remaining, COPIED_BYTES);
       remaining -= bytes;
       const slice: WriteOperation = { ...whole, last: remaining === 0 };
       const before = previous;
@@ -57,7 +54,7 @@ export async function writeValue(
           if (slice.last) onCopied?.();
           slice.written = (await before)?.written;
           signal?.throwIfAborted();
-          setImmediate().then(next);
+          if (!slice.last) setImmediate().then(next);
         };
         previous = scheduler.file(slice, { bytes, signal, prepare, isSequel: before !== undefined });
         previous.then(() => next(), fail);
