@@ -23,6 +23,10 @@ const MADV_HUGEPAGE = 14;
 /** A multiple of the size of a page, on every processor. */
 const PAGE_BYTES = 64 * KiB;
 
+/** Loading koffi takes time and memory, which a thread that reuses its first few buffers would not win back. */
+const UNADVISED_BYTES = 64 * MiB;
+
+let freshBytes = 0;
 let adviseHugePages: ((bytes: Uint8Array) => void) | undefined;
 
 /**
@@ -130,6 +134,8 @@ export const spareMemory = new Recycler();
 function freshMemory(length: number): ArrayBuffer {
   // Loading koffi would stall the main thread.
   if (length < HUGE_BYTES || process.platform !== 'linux' || isMainThread) return new ArrayBuffer(length);
+  freshBytes += length;
+  if (freshBytes < UNADVISED_BYTES) return new ArrayBuffer(length);
   adviseHugePages ??= loadAdviser();
   try {
     // Zeroing it could touch every page before the advice is given.

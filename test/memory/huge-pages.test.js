@@ -17,15 +17,19 @@ function advisedBytes() {
 
 const skip = !existsSync('/sys/kernel/mm/transparent_hugepage') && 'needs huge pages';
 
-test('a large read asks for huge pages if koffi is there, and is right either way', { skip }, async () => {
+test('large reads that are not released come to use huge pages if koffi is there, and are right either way', {
+  skip,
+}, async () => {
   const pool = new WorkerPool({ threads: 1 });
   const array = await SerializedElementArray.create([1], { pool });
   const value = Uint32Array.from({ length: 2 * MiB + 3 }, (_, n) => n);
   await array.set(0, value);
   const before = advisedBytes();
+  const kept = await array.getMany([0, 0, 0, 0, 0, 0, 0]);
+  assert.equal(advisedBytes(), before);
   const read = await array.get(0);
   const advised = advisedBytes() - before;
-  assert.deepEqual(read, value);
+  for (const copy of [read, ...kept]) assert.deepEqual(copy, value);
   assert.equal(read.buffer.byteLength, value.byteLength);
   assert.ok(hasKoffi ? advised > 7 * MiB && advised <= value.byteLength : advised === 0, `${advised} bytes`);
   await array.close();
@@ -37,7 +41,7 @@ test('threads that have used koffi can be closed, stopped and left at exit', asy
     for (const end of ['close', 'stop', 'exit']) {
       const pool = new sea.WorkerPool({ threads: 1 });
       const array = await sea.disk([new Uint8Array(2 ** 22 + 1).fill(7)], { pool });
-      console.log((await array.get(0)).at(-1));
+      console.log((await array.getMany(Array(17).fill(0)))[16].at(-1));
       if (end === 'stop') await array.map(() => process.exit()).catch(({ code }) => console.log(code));
       if (end === 'close') await array.close().then(() => pool.close());
     }`);
