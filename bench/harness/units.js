@@ -12,6 +12,7 @@ export const units = {
   ms: { from: (seconds) => seconds * 1e3 },
   'µs/element': { from: (seconds, { count, passes }) => (seconds * 1e6) / (count * passes) },
   MiB: {},
+  bytes: {},
   '× compute': {},
 };
 

@@ -1,7 +1,7 @@
 // What a caller and a worker say before they reach for Redis. No connection is made.
 import assert from 'node:assert/strict';
 import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
@@ -75,9 +75,11 @@ test('without bullmq, the worker command says what to install', async (t) => {
   const folder = scratchFolder(t);
   for (const name of ['dist/src', 'package.json'])
     cpSync(inProject(name), join(folder, name), { recursive: true });
-  mkdirSync(join(folder, 'node_modules'));
-  for (const name of Object.keys(JSON.parse(readFileSync(inProject('package.json'), 'utf8')).dependencies))
-    symlinkSync(inProject(`node_modules/${name}`), join(folder, 'node_modules', name), 'junction');
+  for (const name of Object.keys(JSON.parse(readFileSync(inProject('package.json'), 'utf8')).dependencies)) {
+    const link = join(folder, 'node_modules', name);
+    mkdirSync(dirname(link), { recursive: true });
+    symlinkSync(inProject(`node_modules/${name}`), link, 'junction');
+  }
   const command = join(folder, 'dist/src/cli/main.js');
   const { status, output } = await launchWorker({
     command,
