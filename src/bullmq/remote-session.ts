@@ -108,7 +108,9 @@ export class RemoteSession implements Session {
 
   /** One job running and one waiting for each thread, if what they send back fits the caller's budget. */
   get concurrency(): number {
-    const fitting = Math.max(2, Math.floor(this.#setup.scheduler.maxInFlightBytes / this.#returns));
+    const { scheduler, needs } = this.#setup;
+    const budget = Math.min(scheduler.maxInFlightBytes, needs?.maxMemory ?? Infinity);
+    const fitting = Math.max(2, Math.floor(budget / this.#returns));
     return Math.min(Math.max(LEAST_WINDOW, 2 * this.#tracker.threads), fitting);
   }
 

@@ -38,6 +38,8 @@ export interface Backend {
 export interface ClusterNeeds {
   /** The most tasks that one worker may run at once. */
   tasksPerWorker: number;
+  /** The most that the caller may hold of results on their way. */
+  maxMemory: number;
   /** The parent folder of the call's temporary stores. */
   path: string;
 }

@@ -262,6 +262,7 @@ export class Run {
           1,
           Math.floor((tasksPerWorker * step.taskBytes) / (step.taskBytes + addedBytes)),
         ),
+        maxMemory: this.#request.resources.maxMemory,
         path: this.#request.sharedFolder,
       },
       fingerprint,
