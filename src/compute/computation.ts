@@ -32,6 +32,8 @@ export interface Computation {
   itemBytes?: number;
   /** The most tasks that may be running or waiting to be taken. */
   concurrency?: number;
+  /** How many tasks beyond those may have results that wait to be taken. */
+  waiting?: number;
   cluster?: ClusterNeeds;
   /** Stands for the kernels' `args` when a resumed run is compared with the one before. */
   fingerprint?: string;

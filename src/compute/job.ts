@@ -268,7 +268,7 @@ export class Job {
   /** @param after The index that follows the batcher's last one in the job. */
   async *#schedule(batcher: Batcher, tasks: Tasks, meter: Meter, after?: number): AsyncGenerator<TaskResult> {
     const { signal } = this.#stop;
-    const { sources, concurrency: most = Infinity } = this.#computation;
+    const { sources, concurrency: most = Infinity, waiting = 0 } = this.#computation;
     const isLoop = !this.#call;
     const mostItems = sources.every((source) => this.#direct.has(source)) ? undefined : MAX_SENT_ITEMS;
     const started = new Queue<Promise<TaskResult>>();
@@ -281,7 +281,7 @@ export class Job {
       if (running >= concurrency) return false;
       // Finished tasks wait behind a slow one only while their results are small.
       if (started.size < Math.min(most, concurrency + 1)) return true;
-      return !isLoop && window.hasRoom(0, 0) && (started.size < most || !tasks.returnsValues);
+      return !isLoop && window.hasRoom(0, 0) && (started.size < most + waiting || !tasks.returnsValues);
     };
     const launch = async (): Promise<TaskResult> => {
       const indices = batcher.take(Math.min(most, tasks.session.concurrency), mostItems);

@@ -4,7 +4,13 @@ import { stridesOf } from '../shapes/index-map.js';
 import { coordinatesOf, lengthOf, type Shape } from '../shapes/shape.js';
 import type { Product, Sink, Sweep, View, Window } from './tensor-pass.js';
 
-/** Reductions take this many items at a time, whatever the tile, so that its size does not change their bits. */
+/**
+ * The usual tile. Its data evicts the JavaScript around it from the processor's cache, so a smaller one costs more
+ * than it saves. Reductions take this many items at a time of a larger tile too, so that it does not change their bits.
+ */
+export const TILE_ITEMS = 2 ** 19;
+
+/** The items of a buffer that a tile passes through a part at a time. */
 export const STEP_ITEMS = 2 ** 16;
 
 /** Each piece of a task's memory starts at a multiple of this. */

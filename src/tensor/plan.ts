@@ -33,6 +33,8 @@ export interface Step {
   /** The memory that one task takes, and how many may run at once. */
   taskBytes: number;
   concurrency: number;
+  /** How many more may have finished, and wait for their results to be taken in order. */
+  waiting: number;
   /** On a cluster: how many may run on one worker, and how many results the caller has room for. */
   cluster: { tasksPerWorker: number; results: number };
 }
@@ -160,6 +162,11 @@ class Planner {
       Math.max(1, Math.min(tasks, Math.floor((maxMemory - heldBytes) / bytes)));
     const concurrency = Math.min(threads, fitting(taskBytes));
     const isSentBack = delivery.kind === 'return' || delivery.kind === 'fold';
+    // Without room for results to wait, a thread would idle behind a slower task or a merge.
+    const sentBytes = Math.min(stateBytes, Math.max(partialBytes, SENT_BYTES));
+    const runningBytes = heldBytes + concurrency * taskBytes;
+    const room = Math.min(tasks - concurrency, Math.floor((maxMemory - runningBytes) / sentBytes));
+    const waiting = isSentBack && concurrency > 1 && room > 0 ? Math.min(concurrency, room) : 0;
     const reads = leavesOf(root);
     this.#steps.push({
       pass: { root, hasSinks, region, task, delivery, ...settings },
@@ -169,6 +176,7 @@ class Planner {
       tree,
       taskBytes,
       concurrency,
+      waiting,
       cluster: { tasksPerWorker: fitting(taskBytes), results: isSentBack ? fitting(partialBytes) : Infinity },
     });
 
@@ -184,7 +192,7 @@ class Planner {
     const eachTask = bytesPerTask(new Estimate(this.#storage, settings), outline, delivery);
     totals.bytesRead += Math.round((eachTask * lengthOf(region.shape)) / lengthOf(task));
     totals.bytesWritten += isSentBack ? 0 : resultBytes;
-    totals.peakBytes = Math.max(totals.peakBytes, Math.ceil(heldBytes + concurrency * taskBytes));
+    totals.peakBytes = Math.max(totals.peakBytes, Math.ceil(runningBytes + waiting * sentBytes));
   }
 
   /** Settles where a pass's results go. Those that later passes read stay in memory while they are small. */

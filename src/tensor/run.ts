@@ -257,6 +257,7 @@ export class Run {
       tree: step.tree,
       itemBytes: step.taskBytes,
       concurrency: executor ? results : step.concurrency,
+      waiting: executor ? 0 : step.waiting,
       cluster: executor && {
         tasksPerWorker: Math.max(
           1,

@@ -3,7 +3,7 @@ import { formatBytes } from '../array/describe.js';
 import { failure, show } from '../errors/errors.js';
 import { KiB, MiB } from '../errors/limits.js';
 import { writeCost } from '../formats/planning.js';
-import { clipped, gridOf, STEP_ITEMS, THIN } from '../messages/tensor-boxes.js';
+import { clipped, gridOf, TILE_ITEMS } from '../messages/tensor-boxes.js';
 import type { Delivery, Pass, Producer, ProducerOf } from '../messages/tensor-pass.js';
 import { lengthOf } from '../shapes/shape.js';
 import { RUN_BYTES } from '../storage/body-layout.js';
@@ -58,11 +58,12 @@ export function size(outline: Outline, conditions: Conditions): Sizing {
     taskItems,
   );
   const most = Math.max(LEAST_TILE_ITEMS, Math.min(MOST_TILE_ITEMS, powerOfTwo(largest)));
-  const wanted = producers.reduce(
-    (items, producer) => Math.max(items, goodTile(producer, storage, taskItems)),
-    0,
-  );
-  const preferred = Math.min(most, wanted);
+  // Each read from a server costs a request.
+  const isRemote = producers.some((producer) => {
+    const source = producer.kind === 'array' ? storage[producer.array] : undefined;
+    return source?.kind === 'file' && source.file.storage.kind !== 'local';
+  });
+  const preferred = Math.min(most, isRemote ? Math.max(taskItems, 4 * TILE_ITEMS) : TILE_ITEMS);
 
   const files = filesOf(producers, conditions);
   const known = new Map<number, Sizing>();
@@ -104,16 +105,6 @@ export function bytesPerTask(
   if (hasSinks || isLoop) return estimate.bytesReadIn(root as ProducerOf<'sweep' | 'product'>, task);
   if (isWhole(delivery)) return estimate.bytesRead(root, task);
   return estimate.byTiles(task, (tile) => estimate.bytesRead(root, tile));
-}
-
-/** The least tile at which a producer's work outweighs its cost for each tile. */
-function goodTile(producer: Producer, storage: readonly Storage[], taskItems: number): number {
-  if (producer.kind === 'product' && Math.min(...producer.shape.slice(-2)) > THIN) return 2 ** 19;
-  const source = producer.kind === 'array' ? storage[producer.array] : undefined;
-  if (source?.kind === 'chunks') return 2 ** 19;
-  if (source?.kind !== 'file') return STEP_ITEMS;
-  // Each read opens the file, or costs a request.
-  return source.file.storage.kind === 'local' ? 2 ** 18 : Math.max(taskItems, 2 ** 21);
 }
 
 type Files = Pick<Pass, 'openFiles' | 'gapBytes'> & { heldBytes: number };

@@ -5,6 +5,7 @@ import {
   STEP_ITEMS,
   spaceBox,
   sweepTile,
+  TILE_ITEMS,
   tileOf,
   viewedBox,
   wholeOf,
@@ -71,7 +72,8 @@ export class Sweeper {
   /** Runs over a box of the space. `states` has the address of each sink's state for that box. */
   async run(box: Box, states: readonly number[]): Promise<void> {
     const { windows, inputs, sinks } = this.#sweep;
-    const stepItems = sinks.every((sink) => sink.kind === 'copy') ? Infinity : STEP_ITEMS;
+    const isCopy = sinks.every((sink) => sink.kind === 'copy');
+    const stepItems = this.#buffers.length > 0 ? STEP_ITEMS : isCopy ? Infinity : TILE_ITEMS;
     for (const tile of this.tilesOf(box)) {
       this.#task.assertRunning();
       for (const [n, window] of this.#windows.entries()) {
