@@ -42,15 +42,21 @@ export function boxAt(region: Box, cell: Shape, n: number): Box {
 
 /** All of those boxes. */
 export function* boxesOf(region: Box, cell: Shape): Generator<Box> {
-  const count = lengthOf(gridOf(region.shape, cell));
+  let count = 1;
+  for (let axis = 0; axis < cell.length; axis++) count *= Math.ceil(region.shape[axis] / cell[axis]);
   for (let n = 0; n < count; n++) yield count === 1 ? region : boxAt(region, cell, n);
 }
 
 /** The part that two boxes share. It may be empty. */
 export function intersection(a: Box, b: Box): Box {
-  const start = a.start.map((at, axis) => Math.max(at, b.start[axis]));
-  const end = (box: Box, axis: number): number => box.start[axis] + box.shape[axis];
-  return { start, shape: start.map((at, axis) => Math.max(0, Math.min(end(a, axis), end(b, axis)) - at)) };
+  const start: number[] = [];
+  const shape: number[] = [];
+  for (let axis = 0; axis < a.start.length; axis++) {
+    const end = Math.min(a.start[axis] + a.shape[axis], b.start[axis] + b.shape[axis]);
+    start.push(Math.max(a.start[axis], b.start[axis]));
+    shape.push(Math.max(0, end - start[axis]));
+  }
+  return { start, shape };
 }
 
 /** The sum of two lists of coordinates. */

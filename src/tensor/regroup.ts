@@ -20,8 +20,8 @@ interface Round {
 
 const MOST_ROUNDS = 3;
 
-/** A piece this large is read with little waste. */
-const GOOD_PIECE_BYTES = 128 * KiB;
+/** A piece this large takes longer to read than its file takes to open. */
+const GOOD_PIECE_BYTES = 512 * KiB;
 
 /** Makes a pass read copies of the inputs for which that pays, and gives the passes that make the copies. */
 export function regroupInputs(

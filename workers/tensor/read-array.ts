@@ -1,24 +1,16 @@
 import { failure } from '../../src/errors/errors.js';
 import type { Box, FileArray } from '../../src/formats/format.js';
-import {
-  boxesOf,
-  copyShared,
-  gridOf,
-  intersection,
-  minus,
-  offsetOf,
-  STEP_ITEMS,
-  wholeOf,
-} from '../../src/messages/tensor-boxes.js';
+import { copyShared, intersection, minus, STEP_ITEMS, wholeOf } from '../../src/messages/tensor-boxes.js';
 import type { ChunkLayout, ProducerOf } from '../../src/messages/tensor-pass.js';
-import { stridesOf } from '../../src/shapes/index-map.js';
-import { lengthOf, type Shape } from '../../src/shapes/shape.js';
+import { coordinatesOf, lengthOf, type Shape } from '../../src/shapes/shape.js';
 import { bytesAt } from '../simd/memory.js';
 import { checkChunk, type OpenChunk, openChunk } from './open-chunk.js';
 import { firstFrom } from './take.js';
 import { copy, dense, readSpans, type Strided, type Task, within } from './task.js';
 
 type Stored = ChunkLayout & { region: Box };
+
+type Grid = Pick<Stored, 'region' | 'chunks' | 'edges'>;
 
 /** How often a task that waits for a server looks whether it has been stopped. */
 const POLL_MS = 50;
@@ -82,7 +74,7 @@ export class ArrayReader {
     to: Strided,
   ): Promise<void> {
     const { itemBytes } = array;
-    const { packed, pieces = shape, fill, blockBytes: gapBytes } = source;
+    const { packed, pieces, fill, blockBytes: gapBytes } = source;
     const chunk = await this.#chunk(array, source, index, shape);
     // The rows that a chunk lacks have not been appended yet.
     const stored = packed ? shape : (chunk?.header.shape ?? shape);
@@ -97,18 +89,17 @@ export class ArrayReader {
     if (!chunk || lengthOf(present.shape) === 0) return;
     const mostItems = Math.min(this.#task.pass.tileItems, STEP_ITEMS);
     const base = packed ? ((lengthOf(shape) * itemBytes) / packed.own) * packed.before : 0;
-    for (const { chunk: piece } of chunksIn({ region: wholeOf(shape), chunks: pieces }, present)) {
-      const first = base + itemsBefore(piece, shape) * itemBytes;
+    const readPiece = (piece: Shape, first: number, part: Box, place: Strided): Promise<void> => {
       const read = async (item: number, count: number, address: number): Promise<void> =>
         chunk.read(first + item * itemBytes, bytesAt(address, count * itemBytes));
+      return readSpans(this.#task, { shape: piece, itemBytes, gapBytes, mostItems, read }, part, place);
+    };
+    if (!pieces) return readPiece(shape, base, present, to);
+    for (const { chunk: piece } of chunksIn({ region: wholeOf(shape), chunks: pieces }, present)) {
       const part = intersection(present, piece);
       const local = { start: minus(part.start, piece.start), shape: part.shape };
-      await readSpans(
-        this.#task,
-        { shape: piece.shape, itemBytes, gapBytes, mostItems, read },
-        local,
-        within(to, box, part, itemBytes),
-      );
+      const first = base + itemsBefore(piece, shape) * itemBytes;
+      await readPiece(piece.shape, first, local, within(to, box, part, itemBytes));
     }
   }
 
@@ -143,30 +134,36 @@ function fillWith(item: Uint8Array, to: Strided, shape: Shape): void {
   copy({ address: to.address, strides: shape.map(() => 0) }, to, shape, item.length);
 }
 
-/** The chunks that a box touches, each with its index among the elements. */
-function* chunksIn(
-  { region, chunks, edges }: Pick<Stored, 'region' | 'chunks' | 'edges'>,
-  box: Box,
-): Generator<{ index: number; chunk: Box }> {
-  const cellAt = (at: number, axis: number): number => {
-    const own = edges?.[axis];
-    return own ? firstFrom(own, at + 1) - 1 : Math.floor((at - region.start[axis]) / chunks[axis]);
-  };
-  const startOf = (cell: number, axis: number): number =>
-    edges?.[axis]?.[cell] ?? region.start[axis] + Math.min(cell * chunks[axis], region.shape[axis]);
-  const strides = stridesOf(
-    gridOf(region.shape, chunks).map((count, axis) => (edges?.[axis]?.length ?? count + 1) - 1),
-  );
-  const first = box.start.map(cellAt);
-  const counts = first.map((cell, axis) => cellAt(box.start[axis] + box.shape[axis] - 1, axis) - cell + 1);
-  for (const { start: cell } of boxesOf(
-    { start: first, shape: counts },
-    first.map(() => 1),
-  )) {
-    const start = cell.map(startOf);
-    const shape = cell.map((n, axis) => startOf(n + 1, axis) - start[axis]);
-    if (lengthOf(shape) > 0) yield { index: offsetOf(cell, strides), chunk: { start, shape } };
+/** The chunks that a box touches, each with its index among the elements. Every read calls it, hence the plain loops. */
+function* chunksIn(grid: Grid, box: Box): Generator<{ index: number; chunk: Box }> {
+  const first: number[] = [];
+  const counts: number[] = [];
+  for (let axis = 0; axis < box.start.length; axis++) {
+    first.push(cellAt(grid, axis, box.start[axis]));
+    counts.push(cellAt(grid, axis, box.start[axis] + box.shape[axis] - 1) - first[axis] + 1);
   }
+  for (let n = 0, count = lengthOf(counts); n < count; n++) {
+    const start = coordinatesOf(n, counts);
+    const shape: number[] = [];
+    let index = 0;
+    for (let axis = 0; axis < start.length; axis++) {
+      const cell = first[axis] + start[axis];
+      const own = grid.edges?.[axis];
+      index = index * (own ? own.length - 1 : Math.ceil(grid.region.shape[axis] / grid.chunks[axis])) + cell;
+      start[axis] = startOf(grid, axis, cell);
+      shape.push(startOf(grid, axis, cell + 1) - start[axis]);
+    }
+    if (lengthOf(shape) > 0) yield { index, chunk: { start, shape } };
+  }
+}
+
+function cellAt({ region, chunks, edges }: Grid, axis: number, at: number): number {
+  const own = edges?.[axis];
+  return own ? firstFrom(own, at + 1) - 1 : Math.floor((at - region.start[axis]) / chunks[axis]);
+}
+
+function startOf({ region, chunks, edges }: Grid, axis: number, cell: number): number {
+  return edges?.[axis]?.[cell] ?? region.start[axis] + Math.min(cell * chunks[axis], region.shape[axis]);
 }
 
 /** How many items lie before a piece, in a chunk whose pieces are in row-major order. */

@@ -5,7 +5,7 @@ import type { ProducerOf } from '../../src/messages/tensor-pass.js';
 import { stridesOf } from '../../src/shapes/index-map.js';
 import { coordinatesOf, lengthOf } from '../../src/shapes/shape.js';
 import { bytesAt, itemsAt } from '../simd/memory.js';
-import { copy, dense, type Strided, type Task, takeTile, tilesOf, within } from './task.js';
+import { copy, dense, isDense, type Strided, type Task, takeTile, tilesOf, within } from './task.js';
 
 /** Indices in rising order, each with its place in the list that they came from. */
 interface Sorted {
@@ -45,6 +45,10 @@ export async function fillTake(
         start: part.start.with(axis, indices[first]),
         shape: part.shape.with(axis, indices[end - 1] - indices[first] + 1),
       };
+      if (end - first === 1 && isDense(run.shape, to.strides)) {
+        await task.fill(input, run, to.address + sorted.places[first] * to.strides[axis] * itemBytes);
+        continue;
+      }
       for (const tile of tilesOf(task, run)) {
         const [low, high] = [0, tile.shape[axis]].map((offset) =>
           firstFrom(indices, tile.start[axis] + offset),

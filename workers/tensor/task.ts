@@ -1,14 +1,6 @@
 import { failure } from '../../src/errors/errors.js';
 import type { Box } from '../../src/formats/format.js';
-import {
-  ALIGNMENT,
-  boxesOf,
-  minus,
-  offsetOf,
-  spanOf,
-  spanShape,
-  tileOf,
-} from '../../src/messages/tensor-boxes.js';
+import { ALIGNMENT, boxesOf, offsetOf, spanOf, spanShape, tileOf } from '../../src/messages/tensor-boxes.js';
 import type { Pass, Producer } from '../../src/messages/tensor-pass.js';
 import { stridesOf } from '../../src/shapes/index-map.js';
 import { lengthOf, type Shape } from '../../src/shapes/shape.js';
@@ -79,12 +71,17 @@ export function dense(address: number, { shape }: Box): Strided {
 
 /** Where a part lies, given where the box around it does. */
 export function within({ address, strides }: Strided, box: Box, part: Box, itemBytes: number): Strided {
-  return { address: address + offsetOf(minus(part.start, box.start), strides) * itemBytes, strides };
+  let offset = 0;
+  for (let axis = 0; axis < part.start.length; axis++)
+    offset += (part.start[axis] - box.start[axis]) * strides[axis];
+  return { address: address + offset * itemBytes, strides };
 }
 
 /** Whether items of this shape lie one after another. */
 export function isDense(shape: Shape, strides: Shape): boolean {
-  return stridesOf(shape).every((stride, axis) => shape[axis] === 1 || stride === strides[axis]);
+  for (let axis = shape.length - 1, stride = 1; axis >= 0; stride *= shape[axis--])
+    if (shape[axis] !== 1 && strides[axis] !== stride) return false;
+  return true;
 }
 
 /** Copies items. */
