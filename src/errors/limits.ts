@@ -33,7 +33,7 @@ export const LIMITS = {
   loopSteps: { most: 500_000, of: 'steps' },
   formulaLength: { most: MiB, of: 'characters' },
   /** A formula is parsed by recursion. */
-  formulaDepth: { most: 1000, of: 'levels of nesting' },
+  formulaDepth: { most: 500, of: 'levels of nesting' },
   /** Such a file is read to its end to learn its size, and it might have no end. */
   unsizedBytes: { most: 4096 * MiB, of: 'bytes in a file whose server does not give its size' },
 } as const;

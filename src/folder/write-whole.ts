@@ -32,7 +32,7 @@ export async function writeWhole(
   }
   if (!overwrite) await assertAbsent(given);
   const path = old ? await realpath(given) : given;
-  if (!isFolder) await access(dirname(path), constants.W_OK);
+  if (!isFolder) await assertWritable(dirname(path));
   if (old) await access(path, constants.W_OK);
 
   await withWorkspace(dirname(path), async (folder) => {
@@ -69,6 +69,11 @@ async function sync(path: string, isFolder: boolean): Promise<void> {
     await sync(join(path, entry.name), entry.isDirectory());
   }
   await syncFolder(path);
+}
+
+async function assertWritable(folder: string): Promise<void> {
+  if (await fileSystem.find(folder, true)) return access(folder, constants.W_OK);
+  throw failure('ENOENT', `The folder ${printable(folder)} does not exist. Make it first.`, { path: folder });
 }
 
 async function assertAbsent(path: string): Promise<void> {

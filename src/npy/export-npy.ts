@@ -20,6 +20,13 @@ import { allIndices, type Elements } from '../store/elements.js';
 import { absolutePath } from '../store/options.js';
 import { dtypeNamed } from '../values/dtypes.js';
 
+/**
+ * The names of other formats' files, for which a .npy file would be mistaken.
+ * @internal
+ */
+export const NOT_NPY =
+  /\.(npz|safetensors|zarr|zip|h5|hdf5?|nc|csv|tsv|json|parquet|mat|pt|pkl|tiff?|png)\/*$/i;
+
 /** How a file is written. */
 export interface ExportNpyOptions extends ProgressOptions {
   /** Whether a file of that name is replaced. The default is true; with false, the call rejects with `EEXIST`. */
@@ -73,7 +80,7 @@ export async function exportNpy(
       }),
     );
   });
-  if (/\.(npz|zarr|zip|safetensors)$/i.test(path)) {
+  if (NOT_NPY.test(path)) {
     warn(
       'NPY_EXPORT_MISMATCH',
       `${printable(path)} holds .npy bytes, whatever its name says. For other formats, use Tensor.fromBlocks(array) and save().`,

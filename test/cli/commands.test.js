@@ -36,6 +36,10 @@ describe('the commands', { concurrency: 2 }, () => {
     await outputOf(cwd, 'export data out.npy --force');
     assert.deepEqual(readFileSync(join(cwd, 'out.npy')), FILE);
     assert.deepEqual(readdirSync(cwd).sort(), ['data', 'in.npy', 'out.npy']);
+
+    const misnamed = await startCommand(cwd, ['export', 'data', 'out.h5']).ended;
+    assert.match(misnamed.stderr, /out\.h5 holds \.npy bytes/);
+    assert.deepEqual(readFileSync(join(cwd, 'out.h5')), FILE);
   });
 
   test('a dictionary is described, but not exported', async (t) => {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { statisticsOf } from '../../dist/src/messages/summary.js';
 import { mergeSummaries, summarize } from '../../dist/workers/cli/summarize.js';
+import { runProgram } from '../support/program.js';
 
 const statistics = (...values) => statisticsOf(values.map(summarize).reduce(mergeSummaries));
 
@@ -77,4 +78,21 @@ test("numbers are found anywhere in a value, but not in a block's shape", () => 
     () => statistics({ dtype: 'complex64', shape: [1], data: new Float32Array(2) }),
     /complex numbers/,
   );
+});
+
+test('the figures are the same without WebAssembly', async () => {
+  const samples = `[
+    Float64Array.from({ length: 70_000 }, (_, n) => (n % 9 ? 1e9 + Math.sin(n) : NaN)),
+    [1.5e308, 1.5e308, -1e308],
+    [3e-300, -1e-300],
+    [1, -Infinity, NaN],
+    [NaN],
+  ]`;
+  const url = (path) => JSON.stringify(new URL(`../../dist/${path}.js`, import.meta.url));
+  const program = `const { summarize } = await import(${url('workers/cli/summarize')});
+    const { statisticsOf } = await import(${url('src/messages/summary')});
+    console.log(${samples}.flatMap((sample) => Object.values(statisticsOf(summarize(sample)))).map((x) => x?.toPrecision(12)).join());`;
+  const [plain, simd] = await Promise.all([['--jitless'], []].map((flags) => runProgram(program, { flags })));
+  assert.match(simd.stdout, /^62222\.0+,999999999\./);
+  assert.equal(plain.stdout, simd.stdout, plain.stderr);
 });

@@ -200,7 +200,10 @@ test('wrong arguments are refused by name', async (t) => {
     { overwrite: 'false' },
   );
   await assert.rejects(exportNpy(array, folder), { code: 'ERR_INVALID_ARGUMENT', message: /is a folder/ });
-  await assert.rejects(exportNpy(array, join(folder, 'absent', 'out.npy')), { code: 'ENOENT' });
+  await assert.rejects(exportNpy(array, join(folder, 'absent', 'out.npy')), {
+    code: 'ENOENT',
+    message: /absent does not exist/,
+  });
 });
 
 test('joining tiles, or writing under the name of another format, warns and points to Tensor', async (t) => {

@@ -45,14 +45,14 @@ test('a mistake is named and pointed at, and no text is run', () => {
 });
 
 test('a formula may be long and deep, up to its limits', () => {
-  assert.equal(parse(`${'('.repeat(1000)}a${')'.repeat(1000)}`), 'a');
-  assert.ok(parse(`${'abs('.repeat(1000)}a${')'.repeat(1000)}`).startsWith('abs('));
+  assert.equal(parse(`${'('.repeat(500)}a${')'.repeat(500)}`), 'a');
+  assert.ok(parse(`${'abs('.repeat(500)}a${')'.repeat(500)}`).startsWith('abs('));
   assert.ok(parse(`a${' + a'.repeat(20_000)}`).startsWith('add(add('));
   for (const text of [
-    '('.repeat(1002),
+    '('.repeat(502),
     'abs(a || b && c == d < e + f * '.repeat(1000),
-    '-'.repeat(1002),
-    'a**'.repeat(1002),
+    '-'.repeat(502),
+    'a**'.repeat(502),
     ' '.repeat(2 ** 20 + 1),
   ]) {
     assert.throws(() => parse(text), { code: 'ERR_LIMIT' });

@@ -5,7 +5,7 @@ import { NO_NUMBERS, type Summary } from '../../src/messages/summary.js';
 import { isBlock } from '../../src/values/block.js';
 import { startCells } from '../simd/cells.js';
 import { CompiledLoop } from '../simd/loop.js';
-import { allocate, free, itemsAt } from '../simd/memory.js';
+import { allocate, free, hasMemory, itemsAt } from '../simd/memory.js';
 
 /** Numbers of every type are gathered as doubles, so many at a time that later passes find them cached. */
 const CHUNK_LENGTH = 32_768;
@@ -38,20 +38,26 @@ const NAT = -(2n ** 63n);
 
 /** The kernel that summarises every number in a value. Of a `{ data, shape }` block, only `data` counts. */
 export function summarize(value: unknown, index: number): Summary {
+  if (!hasMemory()) return summarizeThrough(new Float64Array(CHUNK_LENGTH), summarizePlainly, value, index);
   const address = allocate(8 * CHUNK_LENGTH + CELLS_BYTES);
   try {
-    return summarizeAt(address, value, index);
+    return summarizeThrough(itemsAt('float64', address, CHUNK_LENGTH), summarizeChunk, value, index);
   } finally {
     free(address);
   }
 }
 
-function summarizeAt(address: number, value: unknown, index: number): Summary {
-  const chunk = itemsAt('float64', address, CHUNK_LENGTH);
+/** Gathers a value's numbers in `chunk`, and summarises that whenever it is full. */
+function summarizeThrough(
+  chunk: Float64Array,
+  summarizePart: (numbers: Float64Array) => Summary,
+  value: unknown,
+  index: number,
+): Summary {
   let summary = NO_NUMBERS;
   let filled = 0;
   const flush = (): void => {
-    summary = mergeSummaries(summary, summarizeChunk(address, filled));
+    if (filled > 0) summary = mergeSummaries(summary, summarizePart(chunk.subarray(0, filled)));
     filled = 0;
   };
   const addOne = (number: number): void => {
@@ -118,11 +124,40 @@ export function mergeSummaries(a: Summary, b: Summary): Summary {
   return merged;
 }
 
-function summarizeChunk(address: number, length: number): Summary {
+/** What `summarizeChunk` gives, where there is no WebAssembly, as under `ulimit -v`. */
+function summarizePlainly(numbers: Float64Array): Summary {
+  let { finite, infinite, min, max, sum, sumError, origin } = NO_NUMBERS;
+  for (const number of numbers) {
+    if (number < min) min = number;
+    if (number > max) max = number;
+    if (Number.isFinite(number)) numbers[finite++] = number;
+    else if (!Number.isNaN(number)) infinite++;
+  }
+  const { scale } = scaleFor(min, max);
+  const scaled = numbers.subarray(0, finite).map((number) => number * scale);
+  for (const number of scaled) {
+    sumError += roundingOf(sum, number);
+    sum += number;
+    origin += number / finite;
+  }
+  const offset = scaled.reduce((total, number) => total + (number - origin) / finite, 0);
+  const variance = scaled.reduce((total, number) => total + (number - origin - offset) ** 2 / finite, 0);
+  return {
+    ...{ finite, infinite, nanCount: numbers.length - finite - infinite, min, max },
+    ...{ sum: sum / scale, sumError: sumError / scale, origin: origin / scale, offset: offset / scale },
+    deviation: Math.sqrt(variance) / scale,
+  };
+}
+
+function scaleFor(min: number, max: number): (typeof SCALES)[number] {
+  const largest = Math.max(-min, max);
+  return SCALES[largest > 2 ** 400 ? 0 : largest < 2 ** -400 ? 2 : 1];
+}
+
+function summarizeChunk({ byteOffset: address, length }: Float64Array): Summary {
   const [[min], [max], [, , count]] = extent(address, length);
   if (count === 0) return { ...NO_NUMBERS, nanCount: length };
-  const largest = Math.max(-min, max);
-  const { scale, moments } = SCALES[largest > 2 ** 400 ? 0 : largest < 2 ** -400 ? 2 : 1];
+  const { scale, moments } = scaleFor(min, max);
   const [[sum, sumError], [finite, origin, offset, squares]] = moments(address, length);
   return {
     finite,

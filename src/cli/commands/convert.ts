@@ -14,7 +14,7 @@ import { counted, print, printJson } from '../output.js';
 type Format = 'store' | 'npy';
 
 /** The extensions of the formats that hold several arrays, by key. */
-const HOLDS_SEVERAL = /\.(npz|safetensors|zarr)\/*$/i;
+export const HOLDS_SEVERAL = /\.(npz|safetensors|zarr)\/*$/i;
 
 /** `convert <in> <out>` */
 export const convert = new Subcommand(

@@ -1,9 +1,9 @@
 import { stat } from 'node:fs/promises';
-import { extname } from 'node:path';
 import { formatBytes } from '../../array/describe.js';
 import { settleAll } from '../../async/settle-all.js';
 import { npy } from '../../formats/npy/npy.js';
 import { type ElementArray, SerializedElementArray, type StoreOptions } from '../../index.js';
+import { NOT_NPY } from '../../npy/export-npy.js';
 import { exportNpy, importNpy } from '../../npy/index.js';
 import { LocalStorage } from '../../storage/local-storage.js';
 import {
@@ -19,14 +19,11 @@ import { adviseForce, localPath, makeStore, outputPath } from '../destination.js
 import { elementsPath, openAnyStore, readingOptions, withOpen } from '../open-store.js';
 import { rowChunks, withTensor } from '../open-tensor.js';
 import { counted, print, printJson } from '../output.js';
-import { copyArrays, reportWritten } from './convert.js';
+import { copyArrays, HOLDS_SEVERAL, reportWritten } from './convert.js';
 
 interface ImportOptions extends CommonOptions {
   rowsPerElement?: number;
 }
-
-/** The extensions of the other formats, and of those that a .npy file would be mistaken for. */
-const NOT_NPY = /^\.(npz|safetensors|zarr|zip|h5|hdf5?|nc|csv|tsv|json|parquet|mat|pt|pkl|tiff?|png)$/i;
 
 /** `import <files...> <store>` */
 export const importCommand = new Subcommand(
@@ -69,9 +66,10 @@ export const exportCommand = new Subcommand(
   .addOptions('key', 'force', 'codec', 'threads', 'json')
   .action(
     inParallel(async ([source, given], options, work) => {
-      const isNpy = !NOT_NPY.test(extname(given));
-      const store = isNpy && localPath(given) && options.key === undefined && (await elementsPath(source));
+      const isPlain = !HOLDS_SEVERAL.test(given) && localPath(given) && options.key === undefined;
+      const store = isPlain && (await elementsPath(source));
       if (!store) {
+        const isNpy = !NOT_NPY.test(given);
         const written = await copyArrays(source, given, options, work, isNpy ? 'npy' : undefined);
         if (!isNpy || !localPath(given)) return reportWritten(written, given, options);
       }
