@@ -5,6 +5,8 @@ import { openFilled } from '../workload/stores.js';
 
 const SCATTERED_ROWS = 256;
 
+export const SETTINGS = { bytes: 8 * MiB, count: 64, columns: 1024, warmUpCount: 4, copies: 4 };
+
 /**
  * The jobs that the memory rows share. Each takes the matrix `a`, and `at(row, column)`, the number that it has
  * there. `store` runs a tensor into a new store, and `options` are those of any run.
@@ -51,7 +53,7 @@ export const gram = ({ a, at, rows, columns, options }) => ({
 });
 
 /** `job` names the same work in contenders/tensor_trial.py. `limit` is the reading and writing that it needs. */
-const JOBS = [
+export const JOBS = [
   {
     name: 'sqrt(a² + b²) / 2 + a, hypotenuse',
     job: 'hypotenuse',
@@ -189,7 +191,7 @@ async function prepareLimit(trial, { inputs = 1, writes = false, scattered = 0 }
 export default JOBS.map(({ name, job, against, limit, steps }) => ({
   name: `tensor job ${name}`,
   unit: 'ms',
-  settings: { bytes: 8 * MiB, count: 64, columns: 1024, warmUpCount: 4, copies: 4, job },
+  settings: { ...SETTINGS, job },
   script: 'tensor_trial.py',
   entrants: [
     'ours',

@@ -1,9 +1,9 @@
-import { show, warn } from './errors.js';
+import { failure, show, warn } from './errors.js';
 
 /** The options of every call. One list serves all, since a caller may pass one object to several calls. */
 const KNOWN = `
   args attributes axis bins blas boundary cache cacheBytes chunks cleanup codec compression concurrency connection
-  convert ddof distribution dtype durable executor fill forceGc format full inputs into keepdims key largest layout
+  convert ddof dimensionNames distribution dtype durable executor fill forceGc format full inputs into keepdims key largest layout
   maxInFlightBytes maxMemory name ndim onProgress overlap overwrite path pool progress queue range readOnly resume
   rowsPerElement seed shape shuffle signal size skipNaN threads timeout transfer writable zarrVersion`
   .trim()
@@ -11,6 +11,13 @@ const KNOWN = `
 
 /** These are one slip away from an option, but more likely a caller's own. */
 const WORDS = ['bin', 'code', 'connections', 'dim', 'int', 'type'];
+
+/** What PyTorch, xarray and dask call some options. */
+const PYTHON_NAMES = new Map([
+  ['axes', 'axis'],
+  ['dim', 'axis'],
+  ['depth', 'overlap'],
+]);
 
 /** From this length up, a name with one wrong or extra letter is seldom another word. */
 const LONG_NAME = 8;
@@ -22,11 +29,25 @@ export function warnOfMisspeltOptions(options: object): void {
   for (const name of Object.keys(options)) {
     if (seen.has(name)) continue;
     seen.add(name);
-    const letters = lettersOf(name);
-    const meant = WORDS.includes(letters) ? undefined : KNOWN.find((known) => resembles(letters, known));
+    const meant = WORDS.includes(lettersOf(name)) ? undefined : optionLike(name);
     if (meant)
       warn('OPTION_IGNORED', `There is no option ${show(name)}, so it is ignored. Did you mean ${meant}?`);
   }
+}
+
+/** Throws if a name is no call's option. */
+export function refuseUnknownOptions(options: object): void {
+  const name = Object.keys(options).find((each) => !KNOWN.includes(each));
+  if (name === undefined) return;
+  const meant = PYTHON_NAMES.get(name) ?? optionLike(name);
+  throw failure(
+    'ERR_INVALID_ARGUMENT',
+    `There is no option ${show(name)}.${meant ? ` Did you mean ${meant}?` : ''}`,
+  );
+}
+
+function optionLike(name: string): string | undefined {
+  return KNOWN.find((known) => resembles(lettersOf(name), known));
 }
 
 /** A name without its case and separators. */

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { SerializedElementArray } from '../array/element-array.js';
 import { Gate } from '../async/gate.js';
 import { failure, printable } from '../errors/errors.js';
+import type { Attributes } from '../folder/manifest.js';
 import type { ArrayInfo } from '../formats/format.js';
 import { taskShape } from '../formats/planning.js';
 import { schedulerOf } from '../pool/worker-pool.js';
@@ -77,6 +78,10 @@ export async function listArrays(
 export interface SaveOptions extends RunOptions, SaveFileOptions {
   /** A Zarr array's chunks. The default is the tensor's own. */
   chunks?: Shape;
+  /** Small facts to keep with each array, as JSON. The default is the tensor's own. */
+  attributes?: Attributes;
+  /** The name of each axis of a Zarr array. The default is the tensor's own. */
+  dimensionNames?: (string | null)[];
 }
 
 /** A node to save, with what the file should say of it. */
@@ -88,7 +93,6 @@ export function saveNodes(
   saved: readonly Saved[],
   given: SaveOptions,
 ): Promise<void> {
-  checkOptions(given);
   // Files have other codecs than stores.
   const { compression, ...rest } = given;
   const request = new Request(

@@ -51,6 +51,17 @@ const PATTERNS: [Token['kind'], RegExp][] = [
   ['sign', /\*\*|&&|\|\||[=!]==?|[<>]=?|\S/uy],
 ];
 
+/** What people who know another language may have meant. */
+const HINTS = new Map([
+  ['^', 'a power is **'],
+  ['&', 'write &&'],
+  ['|', 'write ||'],
+  ['Math', 'leave out Math.'],
+  ['np', 'leave out np.'],
+  ['max', 'the greater of two is maximum'],
+  ['min', 'the lesser of two is minimum'],
+]);
+
 /** How a placeholder is shown in a message. */
 const PLACEHOLDER = '$\u007b…}';
 
@@ -209,12 +220,16 @@ class Parser<Value> {
     );
   }
 
-  #error(problem: string, { at }: Token): Error {
+  #error(problem: string, { at, text }: Token): Error {
+    const hint = HINTS.has(text) ? ` (${HINTS.get(text)})` : '';
     const excerpt = (start: number, end: number): string =>
       printable(this.#text.slice(Math.max(0, start), end).replace(/\s/g, ' '));
     const before = excerpt(at - 40, at);
     const place = `  ${before}${excerpt(at, at + 40)}\n  ${' '.repeat(before.length)}^`;
-    return failure('ERR_INVALID_ARGUMENT', `The formula ${problem}, at character ${at + 1}:\n${place}`);
+    return failure(
+      'ERR_INVALID_ARGUMENT',
+      `The formula ${problem}, at character ${at + 1}${hint}:\n${place}`,
+    );
   }
 }
 

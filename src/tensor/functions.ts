@@ -1,7 +1,7 @@
 // The operations that belong to no one tensor.
 import { invalid } from '../errors/errors.js';
 import type { Operation } from '../messages/loop.js';
-import { checkOptions } from '../store/check-options.js';
+import { checkOperationOptions } from '../store/check-options.js';
 import { batchesOf } from './batches.js';
 import { apply, converted, type Scalar } from './elementwise.js';
 import type { Node } from './expression.js';
@@ -27,7 +27,7 @@ export function concat<D extends string>(list: readonly Tensor<D>[], options?: {
 /** The same, for any operands. */
 export function concat(list: readonly Operand[], options?: { axis?: number }): Tensor;
 export function concat(list: readonly Operand[], options: { axis?: number } = {}): Tensor {
-  checkOptions(options);
+  checkOperationOptions(options);
   return wrap(layout.concat(nodesIn(list, 1), options.axis ?? 0));
 }
 
@@ -36,7 +36,7 @@ export function stack<D extends string>(list: readonly Tensor<D>[], options?: { 
 /** The same, for any operands. */
 export function stack(list: readonly Operand[], options?: { axis?: number }): Tensor;
 export function stack(list: readonly Operand[], options: { axis?: number } = {}): Tensor {
-  checkOptions(options);
+  checkOperationOptions(options);
   return wrap(layout.stack(nodesIn(list, 1), options.axis ?? 0));
 }
 
@@ -63,7 +63,7 @@ export function batches<const List extends readonly Operand[]>(
 ): AsyncIterable<BlocksOf<List>>;
 export function batches(given: Operand | readonly Operand[], options: BatchOptions): AsyncIterable<unknown> {
   const isList = Array.isArray(given);
-  const lists = batchesOf(nodesIn(isList ? given : [given], 1), options);
+  const lists = batchesOf(nodesIn(isList ? given : [given], 1), options ?? {});
   return {
     async *[Symbol.asyncIterator]() {
       for await (const blocks of lists) yield isList ? blocks : blocks[0];

@@ -3,7 +3,7 @@ import { failure, invalid, show } from '../errors/errors.js';
 import { clipped } from '../messages/tensor-boxes.js';
 import type { Boundary } from '../messages/tensor-pass.js';
 import type { Shape } from '../shapes/shape.js';
-import { checkOptions } from '../store/check-options.js';
+import { checkOperationOptions } from '../store/check-options.js';
 import { dtypeNamed } from '../values/dtypes.js';
 import { makeNode, type Node } from './expression.js';
 import { isScalar, itemOf } from './literals.js';
@@ -11,7 +11,7 @@ import type { MapChunksOptions } from './types.js';
 
 /** A user's kernel on each chunk of a node, with some of its neighbours' numbers. */
 export function mapChunks(input: Node, kernel: unknown, options: MapChunksOptions<string, unknown>): Node {
-  checkOptions(options);
+  checkOperationOptions(options);
   const { shape, chunks } = input;
   const { code, args, buffers } = userCall(kernel, options.args, {});
   const dtype = dtypeNamed(options.dtype ?? input.dtype).name;

@@ -4,7 +4,7 @@ import { histogramEdges } from '../messages/histogram.js';
 import { type ReduceOp, reducedDtype } from '../messages/loop.js';
 import { without } from '../messages/tensor-boxes.js';
 import { lengthOf, type Shape } from '../shapes/shape.js';
-import { checkOptions } from '../store/check-options.js';
+import { checkOperationOptions } from '../store/check-options.js';
 import { isFloat } from '../values/real-dtypes.js';
 import { chunksFor } from './chunks.js';
 import { converted } from './elementwise.js';
@@ -28,7 +28,7 @@ const OF_NOTHING: Partial<Record<ReduceOp, number>> = {
 
 /** A reduction along some axes, or all. */
 export function reduce(op: ReduceOp, input: Node, options: VarianceOptions = {}): Node {
-  checkOptions(options);
+  checkOperationOptions(options);
   const { axis, ddof = 0 } = options;
   const keepdims = flag(options.keepdims, 'keepdims', false);
   const skipNaN = flag(options.skipNaN, 'skipNaN', false) && isFloat(input.dtype);
@@ -65,7 +65,7 @@ export function reduce(op: ReduceOp, input: Node, options: VarianceOptions = {})
 
 /** The `k` best values along an axis, and their indices. */
 export function topk(input: Node, k: number, options: TopOptions = {}): { values: Node; indices: Node } {
-  checkOptions(options);
+  checkOperationOptions(options);
   realDtype('topk', input.dtype);
   const axis = axisOf(options.axis ?? -1, input.shape);
   const largest = flag(options.largest, 'largest', true);
@@ -91,7 +91,7 @@ export function topk(input: Node, k: number, options: TopOptions = {}): { values
 
 /** How many values fall between each two edges, and those edges. */
 export function histogram(given: Node, options: HistogramOptions = {}): { counts: Node; edges: Node } {
-  checkOptions(options);
+  checkOperationOptions(options);
   const input = given.dtype === 'bool' ? converted(given, 'uint8') : given;
   const edges = edgesFor(input, options);
   const shape = [edges.shape[0] - 1];

@@ -7,7 +7,7 @@ import { builtinCall } from '../compute/kernel.js';
 import { codeOf, failure, invalid, printable, show } from '../errors/errors.js';
 import { withWorkspace } from '../folder/folder.js';
 import { type WholeOptions, writeWhole } from '../folder/write-whole.js';
-import { FORMATS, HEAD_BYTES, zarr } from '../formats/find-arrays.js';
+import { FORMATS, findEntries, HEAD_BYTES, zarr } from '../formats/find-arrays.js';
 import type {
   Archive,
   ArrayToSave,
@@ -45,8 +45,8 @@ export interface SaveFileOptions {
   /** The default is 3, or that of the group which is added to. */
   zarrVersion?: 2 | 3;
   /**
-   * Whether a file or store of the same format is replaced. The default is true; with false, the call rejects
-   * with `EEXIST`. Anything else that has the name is never replaced.
+   * Whether a file or store of the same format is replaced, or the call rejects with `EEXIST`. By default it is
+   * replaced, unless it holds several arrays and some would be lost. Anything else that has the name is never replaced.
    */
   overwrite?: boolean;
   /** Sync the result to the device before the promise resolves, so that it survives a power cut. */
@@ -100,7 +100,9 @@ async function saveInCall(
 
   /** Makes the whole result, and puts its part `inside` in the same part of the location. */
   const save = async (inside: string): Promise<void> => {
-    await assertReplaceable({ ref, storage, signal }, inside, format);
+    const source = { ref, storage, signal };
+    const isTaken = await assertReplaceable(source, inside, format);
+    if (isTaken && inside === '' && options.overwrite === undefined) await assertNoneLost(source, arrays);
     const whole = { overwrite, durable, isFolder: format === zarr };
     await publish(inside === '' ? ref : childRef(ref, inside), { ...options, ...whole }, async (folder) => {
       const path = join(folder, 'draft');
@@ -113,7 +115,7 @@ async function saveInCall(
       if (archive) await call.enter(() => pack(archive, { signal, pool }));
       signal?.throwIfAborted();
       // Something else may have taken the name meanwhile.
-      await assertReplaceable({ ref, storage, signal }, inside, format);
+      await assertReplaceable(source, inside, format);
       return join(path, inside);
     });
   };
@@ -182,8 +184,8 @@ async function publish(
   );
 }
 
-/** Throws if something that is neither empty nor of this format has the name. */
-async function assertReplaceable(source: Source, name: string, format: Format): Promise<void> {
+/** Whether anything but an empty file or folder has the name. Throws if that is not of this format. */
+async function assertReplaceable(source: Source, name: string, format: Format): Promise<boolean> {
   const { storage } = source;
   const file = await peek(storage, name, HEAD_BYTES);
   const names = (file ? [] : ((await storage.list(name)) ?? [])).map((entry) => entry.name);
@@ -191,11 +193,31 @@ async function assertReplaceable(source: Source, name: string, format: Format): 
     format === zarr
       ? !file && (names.length === 0 || names.some((entry) => ZARR_MARK.test(entry)))
       : names.length === 0 && (!file?.head.length || (await isOfFormat({ ...source, ...file }, format)));
-  if (isSame) return;
+  if (isSame) return names.length > 0 || Boolean(file?.head.length);
   const path = storage.locate(name);
   const what = format === zarr ? 'a Zarr store' : `a .${format.name} file`;
   const message = `${printable(path)} already exists and is not ${what}, so it is not replaced. Remove it, or choose another name.`;
   throw failure('EEXIST', message, { path, replaceable: false });
+}
+
+/** Throws if the location holds several arrays, and not all of them are about to be saved again. */
+async function assertNoneLost(
+  { ref, storage, signal }: Source,
+  arrays: readonly ArrayToSave[],
+): Promise<void> {
+  const entries = await findEntries(ref, undefined, signal).catch((error: unknown) => {
+    if (codeOf(error) === 'ERR_CORRUPT' || codeOf(error) === 'ERR_UNSUPPORTED_VALUE') return [];
+    throw error;
+  });
+  const saved = new Set(arrays.map(({ key }) => key));
+  // The fields of a .npy file's records are one array.
+  const lost = entries.find(
+    (entry) => !saved.has(entry.key) && !('format' in entry && entry.format === 'npy'),
+  );
+  if (entries.length < 2 || !lost) return;
+  const path = storage.locate('');
+  const message = `${printable(path)} holds ${entries.length} arrays, and saving there would lose some, such as ${show(lost.key)}. Choose another name, or pass overwrite: true.`;
+  throw failure('EEXIST', message, { path });
 }
 
 /** A damaged file counts, but not another kind of zip archive. */

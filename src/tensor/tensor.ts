@@ -7,10 +7,9 @@ import type { Selector } from '../array/view-steps.js';
 import { failure, invalid, show } from '../errors/errors.js';
 import { checkLimit } from '../errors/limits.js';
 import type { Attributes } from '../folder/manifest.js';
-import type { ArrayInfo } from '../formats/format.js';
 import type { Operation } from '../messages/loop.js';
 import { checkShape, lengthOf, type Shape } from '../shapes/shape.js';
-import { checkOptions } from '../store/check-options.js';
+import { checkOperationOptions, checkOptions } from '../store/check-options.js';
 import { captureOptions } from '../store/options.js';
 import type { Block } from '../values/block.js';
 import { dtypeNamed } from '../values/dtypes.js';
@@ -20,7 +19,8 @@ import { chunksFor } from './chunks.js';
 import { apply, converted, positions, random, type Scalar } from './elementwise.js';
 import type { Node } from './expression.js';
 import { listArrays, openFileNode, openStore, type Saved, type SaveOptions, saveNodes } from './files.js';
-import { axisOf, reshape, select, take, transpose } from './layout.js';
+import { type Labels, labelsOfView, relabelled } from './labels.js';
+import { axesOf, axisOf, reshape, select, take, transpose } from './layout.js';
 import { dtypeOfScalars, full, isScalar, literal, toNested } from './literals.js';
 import { mapChunks } from './map-chunks.js';
 import { matmul, tensordot } from './products.js';
@@ -75,9 +75,6 @@ export interface StoredTensor<D extends string = string> extends Tensor<D> {
   /** The absolute path of the store's folder. */
   readonly pathname: string;
 }
-
-/** What a file says of an array, besides its numbers. */
-type Labels = Pick<ArrayInfo, 'attributes' | 'dimensionNames'>;
 
 /**
  * The member through which a tensor gives its expression.
@@ -258,8 +255,9 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
     ) {
       throw invalid('The tensors', 'an object with a tensor for each key', tensors);
     }
+    checkOptions(options);
     const saved = Object.entries(tensors).map(([key, value]) =>
-      (value instanceof Tensor ? value : Tensor.from(value)).#saved(key),
+      (value instanceof Tensor ? value : Tensor.from(value)).#saved(key, options),
     );
     return saveNodes(location, saved, options);
   }
@@ -298,7 +296,7 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
     return this.#node.chunks;
   }
 
-  /** The small facts that its store or file keeps. Of operations, only `rechunk` and `astype` hand them on. */
+  /** The small facts that its store or file keeps. Selections, `transpose`, `rechunk` and `astype` hand them on. */
   get attributes(): Attributes {
     return this.#store?.attributes ?? this.#labels?.attributes ?? {};
   }
@@ -318,6 +316,10 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
       attributes: this.attributes,
       dimensionNames: (this.#store?.description ?? this.#labels)?.dimensionNames,
     };
+  }
+
+  #view(node: Node, axes: readonly number[]): Tensor<D> {
+    return new Tensor(node, undefined, labelsOfView(this.#allLabels, this.shape, node.shape, axes));
   }
 
   #apply<Result extends string>(op: Operation, ...others: Operand[]): Tensor<Result> {
@@ -568,7 +570,9 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
    * Python, negative numbers count from the end, and missing last axes are kept.
    */
   select(selection: readonly Selector[]): Tensor<D> {
-    return wrap(select(this[NODE], selection));
+    const node = select(this[NODE], selection);
+    const kept = [...this.shape.keys()].filter((axis) => typeof selection[axis] !== 'number');
+    return this.#view(node, kept);
   }
 
   /** A range of the first axis. */
@@ -578,8 +582,11 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
 
   /** The items at some indices of an axis, by default the first. The indices may be a tensor of integers. */
   take(indices: Operand, options: { axis?: number } = {}): Tensor<D> {
-    checkOptions(options);
-    return wrap(take(this[NODE], nodeOf(indices), axisOf(options.axis ?? 0, this.shape)));
+    checkOperationOptions(options);
+    const axis = axisOf(options.axis ?? 0, this.shape);
+    const picks = nodeOf(indices);
+    const axes = [...this.shape.keys()].flatMap((n) => (n === axis ? picks.shape.map(() => -1) : n));
+    return this.#view(take(this[NODE], picks, axis), axes);
   }
 
   /** The same items, in the same row-major order, under another shape. One length may be -1. */
@@ -589,7 +596,8 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
 
   /** The axes in another order. The default reverses them. */
   transpose(axes?: readonly number[]): Tensor<D> {
-    return wrap(transpose(this[NODE], axes));
+    const node = transpose(this[NODE], axes);
+    return this.#view(node, axes ? axesOf(axes, this.shape) : [...this.shape.keys()].reverse());
   }
 
   /** The axes reversed. */
@@ -683,11 +691,11 @@ export class Tensor<D extends string = string> implements AsyncDisposable {
   /** Computes it into a file or a Zarr store, which appears whole or not at all. The extension chooses the format. */
   async save(location: string | URL, options: SaveOptions = {}): Promise<void> {
     checkOptions(options);
-    return saveNodes(location, [this.#saved(options.key ?? '')], options);
+    return saveNodes(location, [this.#saved(options.key ?? '', options)], options);
   }
 
-  #saved(key: string): Saved {
-    return { key, node: this[NODE], ...this.#allLabels };
+  #saved(key: string, options: SaveOptions): Saved {
+    return { key, node: this[NODE], ...relabelled(this.#allLabels, options, this.shape) };
   }
 
   /**

@@ -73,6 +73,49 @@ test('attributes and the names of axes carry over', async (t) => {
   });
 });
 
+test('a view keeps the attributes, and the names of its whole axes', async (t) => {
+  const folder = scratchFolder(t);
+  const labels = { attributes: { scale_factor: 0.5 }, dimensionNames: ['time', 'y', 'x'] };
+  await Tensor.random([2, 3, 4]).save(join(folder, 'in.zarr'), labels);
+  const x = await Tensor.open(join(folder, 'in.zarr'));
+  for (const [view, names] of [
+    [x.select([0, { end: 2 }]), [null, 'x']],
+    [x.transpose([-1, 0, 1]), ['x', 'time', 'y']],
+    [x.take([[2, 0, 1]], { axis: 1 }), ['time', null, null, 'x']],
+  ]) {
+    await view.save(join(folder, 'out.zarr'));
+    const saved = jsonIn(folder, 'out.zarr/zarr.json');
+    assert.deepEqual([saved.attributes, saved.dimension_names], [labels.attributes, names]);
+  }
+  await assert.rejects(x.save(join(folder, 'out.zarr'), { dimensionNames: ['x'] }), /a list of 3 names/);
+});
+
+test('_FillValue is spelled for the type that is saved', async (t) => {
+  const path = join(scratchFolder(t), 'out.zarr');
+  for (const [dtype, given, expected] of [
+    ['float32', -9999, 'AAAAAICHw8A='],
+    ['int16', 'AAAAAICHw8A=', -9999],
+    ['int16', 'AAAAAAAA+H8=', undefined],
+    ['float64', 'AAAAAAAA+H8=', 'AAAAAAAA+H8='],
+  ]) {
+    await Tensor.from([1], { dtype }).save(path, { attributes: { _FillValue: given } });
+    assert.equal(jsonIn(path, 'zarr.json').attributes._FillValue, expected);
+  }
+});
+
+test('other arrays of a file are lost only if overwrite is true', async (t) => {
+  const folder = scratchFolder(t);
+  for (const format of FORMATS.slice(1)) {
+    const path = join(folder, `two.${format}`);
+    await Tensor.save(path, { a: 1, b: 2 });
+    await Tensor.save(path, { a: 3, b: 4, c: 5 });
+    await assert.rejects(Tensor.from(6).save(path), { code: 'EEXIST', message: /holds 3 arrays/ });
+    assert.equal(await valueIn(path, 'b'), 4);
+    await Tensor.from(6).save(path, { overwrite: true });
+    assert.equal(await valueIn(path), 6);
+  }
+});
+
 test('several tensors are saved under their keys, which stay text', async (t) => {
   const folder = scratchFolder(t);
   const tensors = Object.fromEntries([

@@ -58,3 +58,8 @@ test('a formula may be long and deep, up to its limits', () => {
     assert.throws(() => parse(text), { code: 'ERR_LIMIT' });
   }
 });
+
+test("an error gives our spelling for another language's", () => {
+  assert.throws(() => parse('a ^ 2'), /a power is \*\*/);
+  assert.throws(() => parse('max(a, b)'), /is maximum/);
+});

@@ -1,14 +1,16 @@
 import { extname } from 'node:path';
 import { codeOf, messageOf, show } from '../../errors/errors.js';
+import { findEntries } from '../../formats/find-arrays.js';
 import type { Shape } from '../../index.js';
 import { withoutSecrets } from '../../storage/remote-location.js';
 import { formula } from '../../tensor/functions.js';
 import { Tensor } from '../../tensor/index.js';
+import { parseLocation } from '../../tensor/open-file.js';
 import { type CommonOptions, inParallel, Subcommand, valueOption, type Work, WrongCall } from '../command.js';
 import { adviseForce, localPath, makeStore, outputPath } from '../destination.js';
 import { storePath, withOpen } from '../open-store.js';
 import { withTensor, withTensors } from '../open-tensor.js';
-import { counted, print, printJson } from '../output.js';
+import { complain, counted, print, printJson } from '../output.js';
 
 /** What an output is, where its extension does not say. */
 type Format = 'store' | 'npy';
@@ -63,7 +65,10 @@ export const evalCommand = new Subcommand(
           options,
           work,
         ),
-      );
+      ).catch((error) => {
+        error.message = error.message.replace('Give a key,', 'Write name:key=<in>, with a key that is');
+        throw error;
+      });
       reportWritten(written, out, options);
     }),
   );
@@ -87,6 +92,10 @@ export async function copyArrays(
   const { key } = options;
   const listed =
     HOLDS_SEVERAL.test(given) && !(await storePath(input)) ? await Tensor.list(input, work) : [{ key: '' }];
+  if (key === undefined && listed[0]?.key) {
+    for (const entry of await findEntries(parseLocation(input), undefined, work.signal))
+      if (!entry.dtype) complain(`${show(entry.key)} is left out, as it is not an array of numbers.`);
+  }
   if (key === undefined && listed.length > 1) {
     const inputs = listed.map((each) => ({ name: each.key, key: each.key, location: input }));
     return withTensors(inputs, work, (tensors) => write(tensors, target, options, work));
@@ -117,6 +126,9 @@ async function write(
 ): Promise<Written> {
   const entries = [...tensors].map(([key, tensor]) => [key, dtype ? tensor.astype(dtype) : tensor] as const);
   const [[key, first]] = entries;
+  const misfit = entries.length > 1 && chunks && entries.find(([, { ndim }]) => ndim !== chunks.length);
+  if (misfit)
+    throw new WrongCall(`--chunks does not fit the axes of ${show(misfit[0])}. Choose an array with --key.`);
   const settings = { ...work, chunks, compression };
   if (format === 'store') {
     await makeStore(output, given, force, (place) =>

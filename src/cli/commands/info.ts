@@ -10,6 +10,8 @@ import { AS_STORED, assignedIn, openAnyStore, storePath, withOpen } from '../ope
 import { withTensor } from '../open-tensor.js';
 import { columns, print, printJson } from '../output.js';
 
+type Listed = { key: string; shape: Shape; dtype: string; chunks?: Shape; attributes?: object };
+
 /** `info <in>` */
 export const info = new Subcommand('info <in>', "Describe a store, or list a file's arrays", [
   'data',
@@ -23,16 +25,18 @@ export const info = new Subcommand('info <in>', "Describe a store, or list a fil
     }),
   );
 
-/** Lists the arrays, or says more of the one that `--key` names. */
+/** Lists the arrays, and says more of the only one, or of the one that `--key` names. */
 async function describeFile(input: string, options: CommonOptions, work: Work): Promise<void> {
   const location = withoutSecrets(input);
   const { key, json } = options;
-  const arrays: { key: string; shape: Shape; dtype: string; chunks?: Shape; attributes?: object }[] =
-    key === undefined
-      ? await Tensor.list(input, work)
-      : await withTensor(input, options, work, async ({ shape, dtype, chunks, attributes }) => [
-          { key, shape, dtype, chunks, attributes },
-        ]);
+  const details = (key: string): Promise<Listed[]> =>
+    withTensor(input, { key }, work, async ({ shape, dtype, chunks, attributes }) => [
+      { key, shape, dtype, chunks, attributes },
+    ]);
+  const arrays: Listed[] = key === undefined ? await Tensor.list(input, work) : await details(key);
+  // An array is listed even if its codec can't be read.
+  if (key === undefined && arrays.length === 1)
+    [arrays[0]] = await details(arrays[0].key).catch(() => arrays);
   if (json) return printJson({ location, arrays });
   if (arrays.length === 0) return print([`${location} has no numeric array`]);
   const rows = arrays.map(({ key, dtype, shape }) => [

@@ -14,6 +14,8 @@ import { listsOf, print, printJson } from '../output.js';
 
 /** The most cells along a side of a heat map. */
 const MAX_CELLS = 1024;
+/** Up to this ratio of its sides, a heat map keeps its proportions. */
+const MAX_ASPECT = 4;
 /** About the most values that one task averages, however wide the rows are. */
 const TILE_ITEMS = 2 ** 22;
 
@@ -83,7 +85,14 @@ function asMatrix(tensor: Tensor): Tensor {
 /** A matrix of at most {@link MAX_CELLS} a side, in which each value is the mean of a cell. It takes one pass. */
 function shrunk(matrix: Tensor): Tensor {
   const { shape, chunks } = matrix;
-  const cell = shape.map((length, axis) => cellLength(length, chunks[axis]));
+  const isLong = Math.max(...shape) > MAX_ASPECT * Math.min(...shape);
+  const square = cellLength(
+    Math.max(...shape),
+    chunks.filter((chunk, axis) => chunk < shape[axis]),
+  );
+  const cell = shape.map((length, axis) =>
+    isLong ? cellLength(length, chunks[axis] < length ? [chunks[axis]] : []) : square,
+  );
   if (cell.every((length) => length === 1)) return matrix;
   const inCells = (length: number, axis: number): number => cell[axis] * Math.ceil(length / cell[axis]);
   const rows = inCells(chunks[0], 0);
@@ -95,10 +104,10 @@ function shrunk(matrix: Tensor): Tensor {
 }
 
 /** The length of a cell along an axis. One that lines up with the chunks is preferred, as each is then read once. */
-function cellLength(length: number, chunk: number): number {
+function cellLength(length: number, chunks: number[]): number {
   const least = Math.ceil(length / MAX_CELLS);
-  for (let size = least; size < 2 * least && chunk < length; size++) {
-    if (chunk % size === 0 || size % chunk === 0) return size;
+  for (let size = least; size < 2 * least; size++) {
+    if (chunks.every((chunk) => chunk % size === 0 || size % chunk === 0)) return size;
   }
   return least;
 }

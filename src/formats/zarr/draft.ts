@@ -124,10 +124,21 @@ function version3(array: ArrayToSave, compressor: Compressor | undefined): [stri
     chunk_key_encoding: { name: 'default', configuration: { separator: '/' } },
     fill_value: dtype === 'bool' ? false : dtype.startsWith('complex') ? [0, 0] : 0,
     codecs,
-    attributes,
+    attributes: withMissingValue(attributes, dtypeNamed(dtype).code),
     dimension_names: dimensionsOf(array),
   };
   return [['zarr.json', fields]];
+}
+
+/** xarray opens a store only if `_FillValue` is spelled for the array's type, which may have changed. */
+function withMissingValue(attributes: Fields, code: string): Fields {
+  const value = missingValue(attributes._FillValue, 'f');
+  if (value === null || !/^[iuf]/.test(code)) return attributes;
+  const { _FillValue: _, ...others } = attributes;
+  if (code[0] !== 'f') return Number.isInteger(value) ? { ...others, _FillValue: value } : others;
+  const packed = Buffer.alloc(8);
+  packed.writeDoubleLE(Number(value));
+  return { ...others, _FillValue: packed.toString('base64') };
 }
 
 function version2(array: ArrayToSave, compressor: Compressor | undefined): [string, Fields][] {
