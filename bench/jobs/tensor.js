@@ -5,7 +5,7 @@ import { openFilled } from '../workload/stores.js';
 
 const SCATTERED_ROWS = 256;
 
-export const SETTINGS = { bytes: 8 * MiB, count: 64, columns: 1024, warmUpCount: 4, copies: 4 };
+export const SETTINGS = { bytes: 8 * MiB, count: 64, columns: 1024, copies: 4 };
 
 /**
  * The jobs that the memory rows share. Each takes the matrix `a`, and `at(row, column)`, the number that it has

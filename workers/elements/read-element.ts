@@ -3,7 +3,7 @@ import { KiB, MiB } from '../../src/errors/limits.js';
 import { usableMemory } from '../../src/memory/quotas.js';
 import { Recycler } from '../../src/memory/spare-memory.js';
 import type { Description, FileRef, FileResults } from '../../src/messages/tasks.js';
-import { bodyViews, partStarts, RUN_BYTES, ViewCursor } from '../../src/storage/body-layout.js';
+import { bodyViews, partStarts, ViewCursor } from '../../src/storage/body-layout.js';
 import { checksum } from '../../src/storage/checksum.js';
 import { type Compressor, loadCompressor, unshuffle } from '../../src/storage/compression.js';
 import { elementName, elementPath } from '../../src/storage/file-names.js';
@@ -18,6 +18,9 @@ import { type BlockEntry, damaged, type Header, parseHeader, parsePrefix } from 
 /** A file that is expected to fit here is read in the call that opens it. Of any other, that call takes the start. */
 const HEAD_BYTES = 96 * KiB;
 const START_BYTES = 6 * KiB;
+
+/** Plain blocks are read this much at a time. It stays in the CPU's last cache, and each step costs JavaScript. */
+const READ_BYTES = 2 * MiB;
 
 /** Working memory for readers and writers. It never leaves this thread. */
 export const workingMemory = new Recycler();
@@ -165,7 +168,7 @@ export class ElementReader {
       // Plain blocks are read and checked many at a time, straight in the caller's memory.
       let last = first;
       if (isChained && endOf(first) < end && !block(first).codec) {
-        const limit = Math.min(end, position + RUN_BYTES);
+        const limit = Math.min(end, position + READ_BYTES);
         const most = Math.max(
           first,
           (limit === bodyBytes ? Math.ceil(limit / blockBytes) : Math.floor(limit / blockBytes)) - 1,

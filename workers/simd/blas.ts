@@ -42,7 +42,10 @@ const USUAL_NAMES: Record<string, string[]> = {
 const THREAD_SETTERS = ['openblas_set_num_threads', 'MKL_Set_Num_Threads', 'bli_thread_set_num_threads'];
 
 /** A symmetric product is computed in squares of this side. One fits in the scratch memory. */
-const SQUARE = 512;
+const SQUARE_SIDES = { float32: 512, float64: 496 };
+
+/** Rows that lie a power of two apart would compete for a few sets of the CPU's cache. */
+const ROW_PADDING = 8;
 
 let routines: Routines | undefined;
 
@@ -73,24 +76,26 @@ export function multiplyByBlas(product: Product): boolean {
   }
   // Half of the product is enough. But `c` need not be symmetric, so each square is added to it on both sides.
   const { bytes } = REAL_DTYPES[dtype];
-  const square: Place = { start: SCRATCH, rowStride: SQUARE, columnStride: 1 };
-  const items = itemsAt(dtype, SCRATCH, SQUARE * SQUARE);
-  const toSquare = [0, at(square), SQUARE];
+  const side = SQUARE_SIDES[dtype];
+  const stride = side + ROW_PADDING;
+  const square: Place = { start: SCRATCH, rowStride: stride, columnStride: 1 };
+  const items = itemsAt(dtype, SCRATCH, side * stride);
+  const toSquare = [0, at(square), stride];
   const adder = binaryLoop('add', dtype);
   const add = (from: Place, to: Place, rows: number, columns: number): void =>
     adder.run({ rows, columns, inputs: [to, from], outputs: [to], reductions: [] });
-  for (let row = 0; row < rows; row += SQUARE) {
-    for (let column = row; column < columns; column += SQUARE) {
-      const [height, width] = [Math.min(SQUARE, rows - row), Math.min(SQUARE, columns - column)];
+  for (let row = 0; row < rows; row += side) {
+    for (let column = row; column < columns; column += side) {
+      const [height, width] = [Math.min(side, rows - row), Math.min(side, columns - column)];
       const [left, right] = [at(shifted(a, bytes, row, 0)), at(shifted(b, bytes, 0, column))];
       if (column === row) {
-        items.fill(0, 0, height * SQUARE);
+        items.fill(0, 0, height * stride);
         syrk(ROW_MAJOR, UPPER, ofA[0], height, depth, 1, left, ofA[1], ...toSquare);
       } else {
         gemm(ROW_MAJOR, ofA[0], ofB[0], height, width, depth, 1, left, ofA[1], right, ofB[1], ...toSquare);
       }
       add(square, shifted(c, bytes, row, column), height, width);
-      if (column === row) for (let n = 0; n < height; n++) items[n * (SQUARE + 1)] = 0;
+      if (column === row) for (let n = 0; n < height; n++) items[n * (stride + 1)] = 0;
       add(transposed(square), shifted(c, bytes, column, row), width, height);
     }
   }
