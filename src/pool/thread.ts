@@ -47,7 +47,7 @@ export class Thread {
       resourceLimits: {
         // Node lends a worker that runs out of heap 16 MiB in which to stop. One collection of a larger young
         // generation can overrun that, which aborts the whole process.
-        maxYoungGenerationSizeMb: 24,
+        maxYoungGenerationSizeMb: 12,
         // By default each worker reserves up to 512 MiB of addresses for code, and V8 aborts under `ulimit -v`.
         codeRangeSizeMb: 32,
       },

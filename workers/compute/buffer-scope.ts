@@ -14,6 +14,10 @@ const GARBAGE_BYTES = 16 * MiB;
 /** Major collections may take one part in this many of a worker's time. */
 const MAJOR_SHARE = 10;
 
+/** V8 lets a small heap double before it collects, so a long run would end up larger than a short one. */
+const LONG_RUN_MS = 2000;
+
+let [busySince, lastCallAt] = [0, 0];
 let garbageBytes = 0;
 let watchedBytes = 0;
 let nextMajorAt = 0;
@@ -122,15 +126,21 @@ export class BufferScope {
   }
 }
 
-/** Frees the buffers that kernels allocated for themselves, once there are enough. Call it between elements. */
+/**
+ * Frees the buffers that kernels allocated for themselves, once there are enough, and now and then all garbage.
+ * Call it between elements.
+ */
 export function collectKernelGarbage(): void {
-  if (garbageBytes < GARBAGE_BYTES) return;
+  const start = performance.now();
+  if (start - lastCallAt > IDLE_MS) busySince = start;
+  lastCallAt = start;
+  const isDue = start - Math.max(busySince, nextMajorAt) > LONG_RUN_MS;
+  if (garbageBytes < GARBAGE_BYTES && !isDue) return;
   // What is still in use now would otherwise stay in an idle worker for good.
   idleCollection ??= setTimeout(() => collectGarbage(true), IDLE_MS).unref();
   idleCollection.refresh();
   garbageBytes = 0;
   // A buffer that lived through a long kernel is old by now, and only a major collection finds it.
-  const start = performance.now();
   const isMajor = start >= nextMajorAt;
   collectGarbage(isMajor);
   if (isMajor) nextMajorAt = start + (performance.now() - start) * MAJOR_SHARE;
