@@ -1,15 +1,18 @@
-// Runs every *.test.js under test/, or under the paths given. Node 20's runner has no glob patterns.
+// Runs every *.test.js under test/, or under the paths given; with --slow, every *.slow.js in their place.
+// Node 20's runner has no glob patterns.
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { parseArgs } from 'node:util';
 
-const roots = process.argv.length > 2 ? process.argv.slice(2) : ['test'];
+const { values, positionals } = parseArgs({ options: { slow: { type: 'boolean' } }, allowPositionals: true });
+const roots = positionals.length > 0 ? positionals : ['test'];
 const files = roots.flatMap((root) =>
   statSync(root).isFile()
     ? [root]
     : readdirSync(root, { recursive: true })
-        .filter((name) => name.endsWith('.test.js'))
+        .filter((name) => name.endsWith(values.slow ? '.slow.js' : '.test.js'))
         .map((name) => join(root, name)),
 );
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { closeSync, openSync, readdirSync, readFileSync, renameSync, symlinkSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { kernel, WorkerPool } from 'serialized-element-arrays';
+import { kernel } from 'serialized-element-arrays';
 import { Tensor } from 'serialized-element-arrays/tensor';
 import { deserialize } from '../../dist/src/bullmq/messages.js';
 import { BACKEND } from '../../dist/src/compute/executor.js';
@@ -67,16 +67,13 @@ clusterTest('a worker runs only as many tasks at once as fit in maxMemory', asyn
     const log = join(rig.folder, name);
     const x = Tensor.random([6, 2 ** 17], { seed: 1, chunks: [1, 2 ** 17] });
     const mapped = x.mapChunks(named('overlapping'), { args: { log, together: 3, milliseconds } }).sum();
-    const { peakBytes } = mapped.explain({
-      maxMemory: 2 ** 30,
-      pool: await rig.own(new WorkerPool({ threads: 1 })),
-    });
-    await mapped.item({ executor: rig.executor(), path: rig.root, maxMemory: maxMemory * peakBytes });
+    await mapped.item({ executor: rig.executor(), path: rig.root, maxMemory });
     let now = 0;
     return Math.max(...Array.from(readFileSync(log, 'utf8'), (sign) => (sign === '+' ? ++now : --now)));
   };
-  assert.equal(await mostAtOnce('roomy', 10, 20_000), 3);
-  assert.equal(await mostAtOnce('tight', 1.1, 500), 1);
+  // A task holds its block and its result, of 1 MiB each.
+  assert.equal(await mostAtOnce('roomy', 100 * 2 ** 20, 20_000), 3);
+  assert.equal(await mostAtOnce('tight', 3.5 * 2 ** 20, 500), 1);
 });
 
 for (const name of ['late.npy', 'late.zarr']) {

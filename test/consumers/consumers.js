@@ -82,7 +82,7 @@ export const CONSUMERS = {
 
   Vitest: { run: vitest, prints: /Tests +1 passed/ },
   'Vitest, in threads': { run: `${vitest} --pool=threads`, prints: /Tests +1 passed/ },
-  Jest: { run: `${jest} --testMatch '**/jest.spec.cjs'`, prints: /Tests: +2 passed/ },
+  Jest: { run: `${jest} --testMatch '**/jest.spec.cjs'`, prints: /Tests: +3 passed/ },
   'Jest, with ES modules': {
     run: `NODE_OPTIONS=--experimental-vm-modules ${jest} --transform '{}' --testMatch '**/vitest.spec.js'`,
     prints: /Tests: +1 passed/,
@@ -90,7 +90,7 @@ export const CONSUMERS = {
   'Jest, with coverage': {
     nodes: 'once',
     run: `${jest} --coverage --coverageProvider=v8 --coverageDirectory=out --testMatch '**/jest.spec.cjs'`,
-    prints: /Tests: +2 passed/,
+    prints: /Tests: +3 passed/,
   },
   'Jest, with coverage that rewrites a kernel': {
     nodes: 'once',

@@ -107,6 +107,6 @@ test('a dataset from xarray, saved in either version, is the same to xarray', as
   assert.equal(python('compare_datasets', paths), 4);
 
   await arrays[0].tensor.save(join(folder, 'plain.npy'));
-  await Tensor.save(paths[0], { plain: await Tensor.open(join(folder, 'plain.npy')) });
+  await Tensor.save(paths[0], { plain: await Tensor.open(join(folder, 'plain.npy')) }, { overwrite: true });
   assert.deepEqual(python('dimensions', paths[0]), { plain: ['plain_dim_0', 'plain_dim_1'] });
 });

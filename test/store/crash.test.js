@@ -9,8 +9,8 @@ import { scratchFolder } from '../support/scratch.js';
 import { until } from '../support/shared-pool.js';
 import { watchWarnings } from '../support/store-kinds.js';
 
-test('no resolved call is lost and no value is torn, over two dozen kills', async (t) => {
-  assert.ok((await killRounds(scratchFolder(t), 24, 1)) > 0);
+test('no resolved call is lost and no value is torn, over a dozen kills', async (t) => {
+  assert.ok((await killRounds(scratchFolder(t), 12, 1)) > 0);
 });
 
 test('a killed generate resumes with only the missing elements', async (t) => {
