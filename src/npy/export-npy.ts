@@ -40,6 +40,9 @@ export interface ExportNpyOptions extends ProgressOptions {
 /**
  * Joins an array's blocks, or typed arrays, along their first axis into a .npy file. An array of numbers
  * keeps its own shape. Workers write their own byte ranges, and the file appears whole or not at all.
+ *
+ * A block's `dtype` must match its `data`; without one, `data` decides. Numbers, bigints and booleans become
+ * `float64`, `int64` and `bool`. A hole is `ERR_UNASSIGNED`, and elements that do not agree are `ERR_SHAPE`.
  */
 export async function exportNpy(
   array: AnyArray,

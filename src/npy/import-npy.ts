@@ -46,6 +46,10 @@ export interface ImportNpyOptions<Data = NodeJS.TypedArray>
  * Copies a .npy file into a new 1-D array of blocks along its first axis. Workers read their own byte
  * ranges, so the file need not fit in memory. A list of files gives one element per file.
  *
+ * A row is never split, and a 0-d or empty array gives one block. Records are refused, and bytes after the
+ * array draw the warning `NPY_TRAILING_BYTES`. A file in Fortran layout may be regrouped first, beside the
+ * store, which takes its size again on the disk.
+ *
  * @typeParam Data The typed array that the caller knows the file's dtype to give. It is not checked.
  */
 export async function importNpy<Data extends NodeJS.TypedArray = NodeJS.TypedArray>(

@@ -24,7 +24,11 @@ export function proseOf(page) {
   return textOf(page).replace(FENCE, '');
 }
 
-/** A page's code blocks. `line` is that of the opening fence. docs/contributing.md explains `file` and `redis`. */
+/**
+ * A page's code blocks, which run in order in one empty folder. `line` is that of the opening fence.
+ * A block marked `file=kernels.js` is saved under that name and not run. One marked `redis` needs
+ * Redis, so only `npm run test:cluster` runs it.
+ */
 export function blocksOf(page) {
   const text = textOf(page);
   return Array.from(text.matchAll(FENCE), ({ 2: info, 3: code, index }) => {
