@@ -66,9 +66,10 @@ export class ElementReader {
     const reader = new ElementReader(ref, file, head);
     try {
       const headerBytes = parsePrefix(ref, head, file.size);
-      const isInHead = headerBytes <= head.length;
-      const bytes = isInHead ? Buffer.from(memory, 0, headerBytes) : Buffer.allocUnsafe(headerBytes);
-      if (!isInHead) await reader.#readStored([bytes], 0, headerBytes);
+      // A new buffer for each file would add up to more of V8's major collections.
+      const bytes =
+        headerBytes <= HEAD_BYTES ? Buffer.from(memory, 0, headerBytes) : Buffer.allocUnsafe(headerBytes);
+      if (headerBytes > head.length) await reader.#readStored([bytes], 0, headerBytes);
       reader.#header = parseHeader(ref, bytes, file.size);
       return reader;
     } catch (error) {
