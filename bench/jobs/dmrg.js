@@ -6,6 +6,9 @@ import { promisify } from 'node:util';
 const example = fileURLToPath(new URL('../../docs/examples/dmrg.js', import.meta.url));
 const BOND = 64;
 
+/** From the first transfer on, V8 checks each access to any typed array of that thread. */
+const TRANSFER = 'data:text/javascript,const b = new ArrayBuffer(8); structuredClone(b, { transfer: [b] });';
+
 /** The ground state's energy to order 1/sites, from the Bethe ansatz. @param {number} sites */
 function expectedEnergy(sites) {
   return sites * (1 / 4 - Math.LN2) + (Math.PI - 1 - 2 * Math.LN2) / 4 - Math.PI ** 2 / (48 * sites);
@@ -13,9 +16,9 @@ function expectedEnergy(sites) {
 
 /**
  * Runs the example as a program, from its start to its exit.
- * @param {import('./index.js').Trial & { inMemory?: boolean }} trial
+ * @param {import('./index.js').Trial & { inMemory?: boolean, flags?: string[] }} trial
  */
-async function prepare({ count: sites, folder, inMemory }) {
+async function prepare({ count: sites, folder, inMemory, flags = [] }) {
   // A quick run shortens the chain, and needs fewer states. The fourth sweep is the first with all of them.
   const options = { sites, bond: sites > 20 ? BOND : 16, sweeps: 4, path: folder };
   const args = Object.entries(options).map(([name, value]) => `--${name}=${value}`);
@@ -24,7 +27,7 @@ async function prepare({ count: sites, folder, inMemory }) {
   const printed = (label) => Number(output.match(new RegExp(`^${label}: (\\S+)`, 'm'))[1]);
   return {
     async run() {
-      output = (await promisify(execFile)(process.execPath, [example, ...args])).stdout;
+      output = (await promisify(execFile)(process.execPath, [...flags, example, ...args])).stdout;
     },
     check: () => assert.ok(Math.abs(printed('Energy') - expectedEnergy(sites)) < 0.003, output),
     peakMemory: () => printed('Peak memory'),
@@ -39,8 +42,11 @@ export default [
     name: 'DMRG time',
     unit: 'ms',
     settings: { ...settings, maxRuns: 3 },
-    entrants: ['ours:stored', 'ours:in-memory'],
-    variants: { 'ours:in-memory': { inMemory: true } },
+    entrants: ['ours:stored', 'ours:in-memory', 'ours:in-memory-after-transfer'],
+    variants: {
+      'ours:in-memory': { inMemory: true },
+      'ours:in-memory-after-transfer': { inMemory: true, flags: ['--import', TRANSFER] },
+    },
     targets: [{ of: 'ours:stored', against: ['ours:in-memory'], max: 1.15 }],
     prepare,
   },
