@@ -55,7 +55,9 @@ test(
       'EMFILE\nEMFILE\n1\nEMFILE',
       ['prlimit', '--nofile=128'],
       `import { closeSync, openSync } from 'node:fs';
-    const array = await sea.SerializedElementArray.create([1]);
+    const array = await sea.disk([0], { pool: new sea.WorkerPool({ threads: 1 }) });
+    // The next call then has to start a thread.
+    await array.lazy().map(() => process.exit()).toArray().catch(() => {});
     async function starved(spare, call) {
       const taken = [];
       try {
