@@ -26,7 +26,7 @@ export function succeeds([command, ...args]) {
  */
 export function container({ newBoot, clone, mount = [], withoutFlock } = {}) {
   const script = [
-    'cover() { cat /proc/sys/kernel/random/uuid > "$id"; mount --bind "$id" "$1"; rm "$id"; }',
+    'cover() { cat /proc/sys/kernel/random/uuid > "$id"; mount --bind "$id" "$1" || { rm "$id"; exit 1; }; rm "$id"; }',
     'id=$(mktemp -u)',
     !clone && 'hostname "box-$(head -c 8 /proc/sys/kernel/random/uuid)"',
     !clone && 'if [ -f /etc/machine-id ]; then cover /etc/machine-id; fi',
